@@ -1,6 +1,7 @@
 """What must always hold. Each check takes a `Trial`, and asserts."""
 
 import functools
+import io
 import pickle
 
 import numpy as np
@@ -14,6 +15,7 @@ from jaxhl.estimation.solver.rounds import default_starts
 SLACK = 1e-3  # in log-likelihood
 AT_AN_EDGE = 0.1  # where a search stops on its way there is a matter of chance
 AMONG_MIXTURES = 2.0
+STUDIED = ("Exponential", "Weibull", "LogNormal", "Lomax", "Uniform", "EOFHL")
 
 
 class Trial:
@@ -151,6 +153,29 @@ def rows_add_up_and_pickles_return(trial):
         assert pickle.loads(pickle.dumps(trial.fit)).to_dict() == trial.fit.to_dict()
 
 
+def a_file_holds_the_same_sample(trial):
+    roles = ("lower", "upper", "entry", "limit")
+    table = trial.frame[list(roles)].replace(np.inf, np.nan)
+    if table["upper"].notna().any():
+        used = [name for name in roles if table[name].notna().any()]
+        file = io.BytesIO(table[used].to_csv(index=False).encode())
+        read = hl.read(file, **{name: name for name in used})
+        for name in roles:
+            np.testing.assert_array_equal(getattr(read, name), getattr(trial.data, name))
+
+
+def a_study_does_not_depend_on_its_chunks(trial):
+    """Its bulk programs are compiled apart, so only small models are tried."""
+    if trial.case.model in STUDIED and trial.fit.k <= trial.case.n <= 100:
+        schemes = [hl.censoring.type1(trial.truth.ppf(0.7)), hl.censoring.random(0.3), None]
+        scheme = schemes[trial.rng.integers(3)] if trial.is_mle else None
+        given = {"n": trial.case.n, "reps": 24, "methods": trial.case.method, "censoring": scheme}
+        whole, parts = (hl.simulate(trial.truth, chunk=x, **given) for x in (None, 7))
+        pd.testing.assert_frame_equal(whole.estimates, parts.estimates)
+        rows = whole.summary()
+        assert (rows["mean"].notna() | (rows["note"] != "")).all()
+
+
 def check_limits(ask, least, most):
     """`ask(level)` gives estimates, lows, highs and a note."""
     (estimate, *narrow, note), (_, *wide, wide_note) = ask(0.8), ask(0.95)
@@ -194,6 +219,16 @@ def parameters_have_sound_limits(trial):
         return trial.fit.params[name], *found[name], found.note
 
     check_limits(ask, trial.model._parameters[name].low, trial.model._parameters[name].high)
+
+
+def a_bootstrap_has_sound_limits(trial):
+    if trial.is_converged and trial.case.n <= 100 and trial.fit.k <= 2:
+
+        def ask(level):
+            table = trial.fit.quantile(0.3, level, "bootstrap", reps=60)
+            return *table[["estimate", "low", "high"]].to_numpy().T, table.attrs.get("note", "")
+
+        check_limits(ask, -np.inf if declarations.has_threshold(trial.model) else 0, np.inf)
 
 
 def the_profile_falls_by_its_goal_at_a_limit(trial):
@@ -248,6 +283,9 @@ SOMETIMES = [
     a_regression_on_nothing_is_a_fit,
     every_kind_of_frame_gives_the_same_answer,
     rows_add_up_and_pickles_return,
+    a_file_holds_the_same_sample,
+    a_study_does_not_depend_on_its_chunks,
+    a_bootstrap_has_sound_limits,
     answers_have_sound_limits,
     parameters_have_sound_limits,
     the_profile_falls_by_its_goal_at_a_limit,

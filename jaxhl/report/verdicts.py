@@ -24,7 +24,8 @@ def doubt_of(fit: Any) -> str:
 
 def is_a_lower_bound(fit: Any) -> bool:
     """Whether the likelihood still rose where the search stopped."""
-    return bool(fit.status == "boundary" and not fit._estimates.at_support.any())
+    found = fit._estimates
+    return bool(fit.status == "boundary" and found.runaway.any() and not found.at_support.any())
 
 
 def doubt_of_row(row: Any) -> str:

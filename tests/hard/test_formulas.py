@@ -58,7 +58,8 @@ def test_a_formula_that_is_no_distribution_at_the_estimates_has_failed():
 
 
 def test_a_tail_that_rounding_has_lost():
-    family = hl.family("te", cdf=lambda G, a: erf(a * G) / erf(a))
+    with pytest.warns(hl.DataWarning, match="loses its digits in the upper tail below"):
+        family = hl.family("te", cdf=lambda G, a: erf(a * G) / erf(a))
     assert family(hl.Exponential)(6.0, 1.0).mean() == pytest.approx(0.10203, rel=1e-4)
     a, x = np.linspace(0.3, 9, 30), np.linspace(0, 30, 300_001)[:, None]
     expected = integrate.trapezoid(1 - special.erf(-a * np.expm1(-x)) / special.erf(a), x, axis=0)

@@ -18,6 +18,7 @@ from jaxhl.distributions.custom.symbolic.translation import translated
 from jaxhl.distributions.custom.units import with_units
 from jaxhl.distributions.distribution import Model, define
 from jaxhl.distributions.parameters import Parameter
+from jaxhl.errors import DataWarning, warn
 from jaxhl.numerics.jets import Real
 
 _WIDER = 1.7, 3.5  # times the links at which a formula is checked
@@ -119,7 +120,8 @@ def _read(definition: Definition, formula: Formula) -> tuple[Reading, Survey]:
         agreement = Agreement(survey := Survey(steps, parameters))
         refuse("has wrong derivatives", agreement.rule_fault(order=1))
         if not (survey.fault() or agreement.fault()):
-            return steps, _with_valid_ends(survey)
+            _close_valid_ends(survey)
+            return steps, survey
     refuse("cannot be differentiated", missing_derivative(formula, len(parameters)))
     step = LiteralStep(formula)
     agreement = Agreement(survey := Survey(step, parameters))
@@ -127,11 +129,11 @@ def _read(definition: Definition, formula: Formula) -> tuple[Reading, Survey]:
     lifetime = "a cdf on (0, 1)" if formula.is_family else "that of a lifetime distribution"
     refuse(f"is not {lifetime}", survey.fault())
     refuse("cannot be read faithfully", agreement.fault())
-    survey = _with_valid_ends(survey)
-    return _with_lessons(step, survey), survey
+    _close_valid_ends(survey)
+    return _with_lessons(subject, step, survey), survey
 
 
-def _with_lessons(step: LiteralStep, survey: Survey) -> LiteralStep:
+def _with_lessons(subject: str, step: LiteralStep, survey: Survey) -> LiteralStep:
     """With the repairs that it needs, and the tails that it loses: also at the ends of the ranges,
     where a term may vanish, and far out, where one may be too small to see."""
     ends = [
@@ -140,14 +142,20 @@ def _with_lessons(step: LiteralStep, survey: Survey) -> LiteralStep:
         for end in each.closed
     ]
     wide = [Survey(step, survey.parameters, by * survey.links) for by in _WIDER]
+    if place := next(filter(None, (each.bending_tail() for each in (survey, *wide))), None):
+        warn(
+            f"{subject} loses its digits in the {place}. Probabilities out there are extrapolated, "
+            "and may be far too small. If they matter, write that tail without a subtraction.",
+            DataWarning,
+        )
     repairs = frozenset[int]().union(*(each.repairs() for each in (survey, *ends, *wide)))
     tails = [each.lost_tails() for each in (survey, *ends)] + [x.levelled_tails() for x in wide]
     lower, upper = map(any, zip(*tails, strict=True))
     return LiteralStep(step.formula, repairs, (lower, upper), is_seldom_lost=not any(tails[0]))
 
 
-def _with_valid_ends(survey: Survey) -> Survey:
-    """With those finite ends of the parameters' ranges at which all checks still pass."""
+def _close_valid_ends(survey: Survey) -> None:
+    """Admit those finite ends of the parameters' ranges at which all checks still pass."""
 
     def ends(name: str, parameter: Parameter) -> tuple[float, ...]:
         finite = [each for each in ((parameter.low, -1), (parameter.high, 1)) if abs(each[0]) < inf]
@@ -157,4 +165,3 @@ def _with_valid_ends(survey: Survey) -> Survey:
 
     ranges = survey.parameters.items()
     survey.parameters = {k: dataclasses.replace(p, closed=ends(k, p)) for k, p in ranges}
-    return survey

@@ -1,6 +1,8 @@
 """Checking that a formula is a distribution, at a spread of times and parameters."""
 
 import functools
+import itertools
+import operator
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from jaxhl.numerics.precision import elementwise
 _OUTER = np.geomspace(32, 1e100, 40)
 _GRID = np.concatenate([-_OUTER[::-1], np.linspace(-30, 30, 300), _OUTER])
 _LEVELS = np.linspace(-5, 5, 62)
+_E_FOLDS = 25.0  # how far a density outlasts the digits of its tail
 BLOCKS = (1024,)
 PROBED = 2.0
 """A definition is checked at links up to this far from 0."""
@@ -76,6 +79,23 @@ class Survey:
         point = self._point
         is_short = (point.error < 1e-3) & (abs(point.log_odds) < 1e4) & (abs(point.log_odds) > FAR)
         return bool(is_short[:, 0].any()), bool(is_short[:, -1].any())
+
+    def bending_tail(self) -> str | None:
+        """Where a tail loses its digits while it still flattens, so that continuing it at that
+        slope falls far short. The density keeps its digits for longer, and shows this."""
+        for row, side in itertools.product(range(len(self._u)), (-1, 1)):
+            point = jax.tree.map(operator.itemgetter((row, slice(None, None, side))), self._point)
+            u, sound = self._u[row, ::side], np.flatnonzero(point.is_sound())
+            if not len(sound) or not 0 < side * point.log_odds[last := sound[-1]] < 100:
+                continue
+            tail = -abs(point.log_odds[last])
+            with np.errstate(all="ignore"):
+                fall = np.exp(point.log_density[last] - tail) * abs(u[last:] - u[last])
+                excess = point.log_density[last:] - (point.log_density[last] - fall)
+            if (excess[fall < _E_FOLDS] > np.log(10)).any():
+                which = "upper" if side > 0 else "lower"
+                return f"{which} tail below {np.exp(tail):.0e}, at {', '.join(self.given(row))}"
+        return None
 
     def given(self, row: int) -> list[str]:
         pairs = zip(self.parameters, self.values(self.links), strict=True)
