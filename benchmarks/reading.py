@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxhl.data.reading.reader import read
+from jaxhl.reading.reader import read
 
 ROWS = 1_000_000
 TOLD = {"sep", "decimal", "encoding", "date_format"}

@@ -19,8 +19,8 @@ import jaxhl as hl
 from benchmarks import mixtures
 from benchmarks.common import DATA, machine, times
 from jaxhl.distributions.registry import COMPARED
-from jaxhl.estimation.solver.rounds import default_starts
-from jaxhl.inference.comparison import ranking
+from jaxhl.fitting.compare import ranking
+from jaxhl.optimize.rounds import default_starts
 from tests.maxima import is_strict_maximum
 
 SEARCHED = (

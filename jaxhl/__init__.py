@@ -5,7 +5,10 @@ import functools as _functools
 import importlib
 from typing import TYPE_CHECKING
 
+from jaxhl import moved as _moved
+
 __version__ = "0.1.0"
+_moved.register()
 
 if TYPE_CHECKING:
     from jaxhl._api import *  # noqa: F403

@@ -3,7 +3,6 @@
 from jaxhl import censoring, datasets, families, plots
 from jaxhl.data.knots import spline_knots
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.data.reading.reader import read
 from jaxhl.distributions import catalogue
 from jaxhl.distributions.catalogue import *  # noqa: F403
 from jaxhl.distributions.composition import competing, cured, mixture, scaled, shifted
@@ -13,20 +12,21 @@ from jaxhl.distributions.registry import model, models
 from jaxhl.distributions.splines import spline
 from jaxhl.errors import DataError, DataWarning, FitWarning
 from jaxhl.estimation.estimator import estimator
-from jaxhl.estimation.solver.verdict import STATUSES
-from jaxhl.inference.comparison import compare
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.fitting import fit
+from jaxhl.fitting.compare import compare
+from jaxhl.fitting.fit import fit
 from jaxhl.inference.goodness import gof
 from jaxhl.inference.hypotheses import lr_test, vuong_test
 from jaxhl.inference.likelihood import information, loglik, score
-from jaxhl.inference.stress_strength import stress_strength
+from jaxhl.optimize.verdict import STATUSES
+from jaxhl.reading.reader import read
 from jaxhl.regression.regress import regress
 from jaxhl.regression.result import Regression
 from jaxhl.report.document.writing import write_report
 from jaxhl.report.mathematics import Math
 from jaxhl.report.properties import properties
 from jaxhl.report.tables.article import table
+from jaxhl.results.fit import Fit
+from jaxhl.results.stress_strength import stress_strength
 from jaxhl.runtime.cache import enable_cache
 from jaxhl.simulation.run import simulate
 from jaxhl.simulation.study import Study

@@ -10,13 +10,17 @@ from tests.support import ROOT
 pytestmark = pytest.mark.quick
 
 LAYERS = [
-    ["errors", "files", "limits", "spelling", "values"],
+    ["errors", "files", "limits", "moved", "spelling", "values"],
     ["runtime"],
     ["numerics"],
+    ["optimize"],
     ["distributions", "families"],
-    ["data", "datasets"],
+    ["data"],
+    ["reading", "datasets"],
     ["estimation"],
     ["inference"],
+    ["results"],
+    ["fitting"],
     ["regression"],
     ["simulation", "censoring"],
     ["report", "plots"],
@@ -53,7 +57,7 @@ def test_every_kind_of_import_is_seen():
     code = """
 import numpy, jaxhl.errors
 if TYPE_CHECKING:
-    from jaxhl.inference.fit import Fit
+    from jaxhl.results.fit import Fit
 def f():
     from jaxhl.report import tables
     from ..files import write_whole
@@ -83,9 +87,9 @@ def test_results_reach_reports_by_one_lazy_call():
     by_name = [
         (module, ast.unparse(node.args[0]))
         for module, tree in SOURCES.items()
-        if module not in ("jaxhl.__init__", "jaxhl.errors")  # the public names; optional extras
+        if module not in ("jaxhl.__init__", "jaxhl.errors", "jaxhl.moved")  # names, extras
         for node in ast.walk(tree)
         if isinstance(node, ast.Call)
         and ast.unparse(node.func).endswith(("import_module", "__import__"))
     ]
-    assert by_name == [("jaxhl.inference.shown", "'jaxhl.report.display'")]
+    assert by_name == [("jaxhl.results.display", "'jaxhl.report.display'")]

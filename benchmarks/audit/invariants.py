@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import jaxhl as hl
 from jaxhl.distributions import declarations
-from jaxhl.estimation.solver.rounds import default_starts
+from jaxhl.optimize.rounds import default_starts
 
 SLACK = 1e-3  # in log-likelihood
 AT_AN_EDGE = 0.1  # where a search stops on its way there is a matter of chance

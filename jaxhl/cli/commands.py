@@ -11,12 +11,12 @@ from jaxhl import plots
 from jaxhl.cli import console, interrupts, paths, regression
 from jaxhl.cli.models import Models
 from jaxhl.data.lifetimes import as_lifetimes
-from jaxhl.data.reading.options import Options
-from jaxhl.data.reading.reader import Reading, reading
 from jaxhl.distributions.registry import COMPARED, PAPER_NAMES
 from jaxhl.errors import optional
 from jaxhl.files import write_whole
-from jaxhl.inference.comparison import fit_all, ranking
+from jaxhl.fitting.compare import fit_all, ranking
+from jaxhl.reading.options import Options
+from jaxhl.reading.reader import Reading, reading
 from jaxhl.report import verdicts
 from jaxhl.report.document import writing
 from jaxhl.report.document.folder import Folder

@@ -3,10 +3,10 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from jaxhl.data.reading import covariates
-from jaxhl.data.reading.options import Options
-from jaxhl.data.reading.reader import Reading, reading
-from jaxhl.data.reading.table import Column, Table
+from jaxhl.reading import covariates
+from jaxhl.reading.options import Options
+from jaxhl.reading.reader import Reading, reading
+from jaxhl.reading.table import Column, Table
 from jaxhl.regression.formulas import Formula
 
 if TYPE_CHECKING:

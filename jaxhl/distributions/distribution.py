@@ -12,12 +12,12 @@ from jaxhl import limits
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.functions import Values
 from jaxhl.distributions.generators import beta
-from jaxhl.distributions.information import Information
-from jaxhl.distributions.location import Location
-from jaxhl.distributions.moments import Moments
 from jaxhl.distributions.parameters import Parameter, joined, parameters_of
 from jaxhl.distributions.parametric import ModelType
-from jaxhl.distributions.properties import checked, whole
+from jaxhl.distributions.properties.information import Information
+from jaxhl.distributions.properties.kernels import checked, whole
+from jaxhl.distributions.properties.location import Location
+from jaxhl.distributions.properties.moments import Moments
 
 
 class Distribution(Moments, Location, Information):

@@ -10,7 +10,7 @@ from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Model
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.objectives.objective import Objective
-from jaxhl.estimation.solver.verdict import CONVERGED, FAILED, NOT_IDENTIFIED
+from jaxhl.optimize.verdict import CONVERGED, FAILED, NOT_IDENTIFIED
 
 
 def differ_in_their_own_unit(plain: Objective, found: Estimates) -> np.ndarray:

@@ -13,23 +13,23 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_formula, is_unit_free
 from jaxhl.estimation.confirmation import differ_in_their_own_unit, unless_refuted
+from jaxhl.estimation.coordinates import Coordinates, support_end
 from jaxhl.estimation.estimates import Estimates, standard_errors
-from jaxhl.estimation.objectives.coordinates import Coordinates, support_end
 from jaxhl.estimation.objectives.matching import matched
 from jaxhl.estimation.objectives.methods import METHODS, Context
 from jaxhl.estimation.objectives.objective import Objective, Parts
 from jaxhl.estimation.objectives.sandwich import sandwich
 from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.estimation.quasi_newton import descend_by_jaxopt
-from jaxhl.estimation.solver import probes, rounds, starts
-from jaxhl.estimation.solver.descent import Descend, descend, step_program
-from jaxhl.estimation.solver.search import Round, search
-from jaxhl.estimation.solver.solution import Solution, concluded
-from jaxhl.estimation.solver.verdict import INVALID_DATA, NOT_IDENTIFIED, involved
 from jaxhl.estimation.task import Task
 from jaxhl.numerics import matrices
 from jaxhl.numerics.control import when
 from jaxhl.numerics.precision import namespace
+from jaxhl.optimize import probes, rounds, starts
+from jaxhl.optimize.descent import Descend, descend, step_program
+from jaxhl.optimize.search import Round, search
+from jaxhl.optimize.solution import Solution, concluded
+from jaxhl.optimize.verdict import INVALID_DATA, NOT_IDENTIFIED, involved
 from jaxhl.runtime.devices import Work, placed
 from jaxhl.runtime.settings import own_settings
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.distributions.parameters import Parameter
-from jaxhl.estimation.solver.verdict import STATUS_NAMES, Status
 from jaxhl.numerics.precision import namespace
+from jaxhl.optimize.verdict import STATUS_NAMES, Status
 
 Ranges = Mapping[str, Parameter]
 """What is estimated, by name."""

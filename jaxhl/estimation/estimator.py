@@ -19,13 +19,13 @@ from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.objectives import kernels
 from jaxhl.estimation.objectives.methods import METHODS, Term
 from jaxhl.estimation.objectives.summands import TracedSummand
-from jaxhl.estimation.solver import traced
-from jaxhl.estimation.solver.solution import Solution, concluded
-from jaxhl.estimation.solver.verdict import CONVERGED
 from jaxhl.estimation.task import Task
 from jaxhl.numerics import matrices
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.precision import is_jax, jax_float
+from jaxhl.optimize import traced
+from jaxhl.optimize.solution import Solution, concluded
+from jaxhl.optimize.verdict import CONVERGED
 from jaxhl.runtime.devices import Work, on_cpu
 
 _CHUNK_ON_A_CPU, _CHUNK_ON_AN_ACCELERATOR = 1 << 17, 1 << 22  # values that are fitted at a time

@@ -9,13 +9,13 @@ from jax import Array
 
 from jaxhl.distributions.distribution import Model
 from jaxhl.errors import silenced
+from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import kernels
-from jaxhl.estimation.objectives.coordinates import Coordinates
 from jaxhl.estimation.objectives.summands import Summand
-from jaxhl.estimation.solver.descent import descend
-from jaxhl.estimation.solver.legs import Leg
-from jaxhl.estimation.solver.newton import Lanes
-from jaxhl.estimation.solver.problem import Problem
+from jaxhl.optimize.descent import descend
+from jaxhl.optimize.newton import Lanes
+from jaxhl.optimize.problem import Problem
+from jaxhl.optimize.stages import Leg
 from jaxhl.runtime.programs import run
 
 _LANES = 16

@@ -9,10 +9,10 @@ from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold
 from jaxhl.distributions.distribution import Model
 from jaxhl.errors import DataError
 from jaxhl.estimation.objectives.kernels import unpack
-from jaxhl.estimation.solver.verdict import Status
-from jaxhl.inference.fitted import Fitted
+from jaxhl.inference.sample_fit import Fitted
 from jaxhl.numerics.jets import entries, variables
 from jaxhl.numerics.quadrature import expectation
+from jaxhl.optimize.verdict import Status
 from jaxhl.runtime.programs import run
 
 

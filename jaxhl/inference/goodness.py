@@ -11,13 +11,13 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Tails, Window
 from jaxhl.errors import DataError, refuse_tracers
 from jaxhl.estimation.batches import chunk_size
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference.fitted import Fitted
 from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.resampling import bootstrap, check_parametric
-from jaxhl.inference.window import Tails, Window
+from jaxhl.inference.sample_fit import Fitted
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star", "ss")
 _COMPLETE_NOTE = (

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.errors import FitWarning, unknown, warn
-from jaxhl.inference.fitted import Fitted
 from jaxhl.inference.likelihood import contributions
+from jaxhl.inference.sample_fit import Fitted
 
 
 class Comparable(Protocol):

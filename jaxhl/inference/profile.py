@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxhl.data.checks import as_numbers
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference import likelihood_intervals
-from jaxhl.inference.fitted import Fitted
+from jaxhl.inference.intervals import likelihood_ratio
+from jaxhl.inference.sample_fit import Fitted
 
 _SIDES = np.array([-1.0, 1.0])
 
@@ -28,7 +28,7 @@ def _spanning(fitted: Fitted, name: str) -> np.ndarray:
     """Values that cover the part of a profile that is worth looking at."""
     parameter, index = fitted.ranges[name], list(fitted.ranges).index(name)
     centre, far = fitted.estimates.links[index], 6 * fitted.units[index]
-    work = likelihood_intervals.of_parameters(fitted.ranges, (name,), 0.995, "profile")
-    limits = parameter.to_link(np.ravel(likelihood_intervals.on(fitted.surface, work)[:2]))
+    work = likelihood_ratio.of_parameters(fitted.ranges, (name,), 0.995, "profile")
+    limits = parameter.to_link(np.ravel(likelihood_ratio.on(fitted.surface, work)[:2]))
     low, high = np.where(abs(limits - centre) < far, limits, centre + far * _SIDES)
     return parameter.from_link(np.linspace(low, high, 41))

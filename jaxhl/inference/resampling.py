@@ -13,13 +13,13 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.progressive import progressive_samples, progressive_tails
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Window
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import on_each_device
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.estimation.solver.verdict import Status
 from jaxhl.estimation.task import whole_number
-from jaxhl.inference.fitted import Fitted, count_statuses, listed
-from jaxhl.inference.window import Window
+from jaxhl.inference.sample_fit import Fitted, count_statuses, listed
+from jaxhl.optimize.verdict import Status
 from jaxhl.runtime.progress import progress_bar
 
 _CHUNK = 1 << 16  # observations; the same on every machine, since the draws depend on it

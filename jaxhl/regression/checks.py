@@ -10,9 +10,9 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.errors import DataError, DataWarning, warn
 from jaxhl.regression.cases import TIME, Cases
+from jaxhl.regression.coordinates import Layout
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
-from jaxhl.regression.layout import Layout
 from jaxhl.regression.whitening import whitening
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import Model
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Window
 from jaxhl.estimation.objectives.spikes import CORE, FLANK, TALL, is_an_accident
-from jaxhl.inference.window import Window
 
 _FEW = 3  # a component has at least as many parameters, with its weight
 _EMPTY = 0.01  # a ratio of densities

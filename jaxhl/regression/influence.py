@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 
-from jaxhl.estimation.solver import probes, rounds
-from jaxhl.estimation.solver.search import search
-from jaxhl.estimation.solver.verdict import Status
-from jaxhl.regression.problem import Likelihood
-from jaxhl.regression.solution import Solution
+from jaxhl.optimize import probes, rounds
+from jaxhl.optimize.search import search
+from jaxhl.optimize.verdict import Status
+from jaxhl.regression.likelihood import Likelihood
+from jaxhl.regression.search import Solution
 from jaxhl.regression.specification import Specification
 from jaxhl.runtime.devices import placed
 from jaxhl.runtime.settings import own_settings

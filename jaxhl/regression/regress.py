@@ -13,7 +13,7 @@ from jaxhl.regression.cases import TIME
 from jaxhl.regression.forms import FORMS
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.result import Regression
-from jaxhl.regression.solution import solve, with_sandwich
+from jaxhl.regression.search import solve, with_sandwich
 from jaxhl.regression.specification import Specification
 
 

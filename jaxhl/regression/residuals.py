@@ -12,8 +12,8 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Window
 from jaxhl.errors import unknown
-from jaxhl.inference.window import Window
 
 
 def residuals(kind: str, dist: Distribution, data: Lifetimes, seed: int) -> np.ndarray:

@@ -10,21 +10,21 @@ import numpy as np
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.task import whole_number
-from jaxhl.inference.answers import Interval, Request, Rows, as_times
-from jaxhl.inference.delta import Approximation
-from jaxhl.inference.messages import Verdict
-from jaxhl.inference.prediction import prediction_limits
-from jaxhl.inference.result import Result
+from jaxhl.inference.intervals.delta import Approximation
+from jaxhl.inference.intervals.prediction import prediction_limits
 from jaxhl.regression import checks, frames
 from jaxhl.regression.cases import TIME, Designs
-from jaxhl.regression.fitted import FittedRegression
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.influence import case_deletion
+from jaxhl.regression.refits import FittedRegression
 from jaxhl.regression.residuals import residuals
 from jaxhl.regression.sampling import Sampling
-from jaxhl.regression.solution import Solution
+from jaxhl.regression.search import Solution
 from jaxhl.regression.specification import Specification
+from jaxhl.results.answers import Interval, Request, Rows, as_times
+from jaxhl.results.messages import Verdict
+from jaxhl.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

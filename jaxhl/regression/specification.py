@@ -10,9 +10,9 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.regression import checks, frames
 from jaxhl.regression.cases import TIME, Cases, Designs
+from jaxhl.regression.coordinates import Layout
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
-from jaxhl.regression.layout import Layout
 from jaxhl.regression.sampling import Sampling
 from jaxhl.regression.structure import Structure, has_scale
 

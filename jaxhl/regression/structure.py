@@ -16,7 +16,7 @@ from jaxhl.errors import unknown
 from jaxhl.estimation.objectives import losses
 from jaxhl.estimation.objectives.methods import Term
 from jaxhl.estimation.objectives.summands import Summand
-from jaxhl.estimation.solver import starts
+from jaxhl.optimize import starts
 from jaxhl.regression.cases import TIME
 from jaxhl.regression.forms import AFT, FORMS
 

@@ -7,8 +7,8 @@ import numpy as np
 from jaxhl.distributions.distribution import Model
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.profiling.surface import Surface
-from jaxhl.regression.problem import Likelihood
-from jaxhl.regression.solution import Solution, descent_for, is_at_a_pole
+from jaxhl.regression.likelihood import Likelihood
+from jaxhl.regression.search import Solution, descent_for, is_at_a_pole
 from jaxhl.regression.specification import Specification
 
 

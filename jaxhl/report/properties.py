@@ -10,14 +10,14 @@ import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.functions import Functions
-from jaxhl.distributions.information import Information
-from jaxhl.distributions.location import Location
-from jaxhl.distributions.moments import Moments
-from jaxhl.distributions.properties import PROBABILITY, checked
+from jaxhl.distributions.properties.information import Information
+from jaxhl.distributions.properties.kernels import PROBABILITY, checked
+from jaxhl.distributions.properties.location import Location
+from jaxhl.distributions.properties.moments import Moments
 from jaxhl.errors import refuse_tracers, unknown
-from jaxhl.inference import together
-from jaxhl.inference.fit import Fit
 from jaxhl.report import verdicts
+from jaxhl.results import fit_lists
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ def properties(
 
     pairs = headed(names)
     wanted = [Property.parsed(text) for _, text in pairs]
-    rows = [row for label, each in together.entries(dists) for row in _rows(label, each)]
+    rows = [row for label, each in fit_lists.entries(dists) for row in _rows(label, each)]
     if not rows:
         raise ValueError("There are no distributions to tabulate.")
     values = [[float(each.of(dist)) if dist else np.nan for each in wanted] for _, dist in rows]
@@ -120,8 +120,8 @@ def _rows(label: Any, item: Any) -> list[tuple[Any, Distribution | None]]:
     if isinstance(item, Exception):
         return [(verdicts.flagged(label, "failed"), None)]
     if isinstance(item, Fit):
-        together.sample_of(item)  # refuses a batch
-        label = together.label_of(item) if label is None else label
+        fit_lists.sample_of(item)  # refuses a batch
+        label = fit_lists.label_of(item) if label is None else label
         has_point = item.status not in ("failed", "invalid_data")
         doubt = verdicts.doubt_of(item)
         return [

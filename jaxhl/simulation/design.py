@@ -16,10 +16,10 @@ from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.errors import refuse_tracers, unknown
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task, whole_number
-from jaxhl.inference.fitted import check_method, normal_quantile
-from jaxhl.inference.intervals import REFITTING, WALD
+from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD
+from jaxhl.inference.intervals.parameters import REFITTING, WALD
 from jaxhl.inference.likelihood import check_distribution
-from jaxhl.inference.likelihood_intervals import BY_LIKELIHOOD
+from jaxhl.inference.sample_fit import check_method, normal_quantile
 from jaxhl.runtime.settings import own_settings
 from jaxhl.simulation.draws import Stream
 from jaxhl.simulation.schemes import RandomTimes, Scheme, as_scheme, never_failing

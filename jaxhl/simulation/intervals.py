@@ -7,11 +7,11 @@ import numpy as np
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.estimation.solver.verdict import FAILED
 from jaxhl.estimation.task import Task
-from jaxhl.inference import likelihood_intervals
-from jaxhl.inference.fitted import Fitted
-from jaxhl.inference.intervals import percentile_bootstrap
+from jaxhl.inference.intervals import likelihood_ratio
+from jaxhl.inference.intervals.parameters import percentile_bootstrap
+from jaxhl.inference.sample_fit import Fitted
+from jaxhl.optimize.verdict import FAILED
 from jaxhl.simulation.design import Design
 from jaxhl.simulation.schemes import Progressive
 
@@ -26,8 +26,8 @@ def fill(
     free, names = task.free_places, task.free_names
     if design.interval != "bootstrap":
         ranges, positions = task.model._parameters, np.arange(len(samples))
-        work = likelihood_intervals.of_parameters(ranges, names, design.level, design.interval)
-        limits = likelihood_intervals.on_samples(task, samples, found, len(free), work, positions)
+        work = likelihood_ratio.of_parameters(ranges, names, design.level, design.interval)
+        limits = likelihood_ratio.on_samples(task, samples, found, len(free), work, positions)
         for name, values in zip(("low", "high", "stood_in"), limits, strict=True):
             records[name][:, free] = values.T
         return

@@ -9,10 +9,10 @@ import numpy as np
 
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import check_format
-from jaxhl.estimation.solver.verdict import STATUS_NAMES, Status
-from jaxhl.inference.fitted import count_statuses, listed, normal_quantile
-from jaxhl.inference.intervals import REFITTING
-from jaxhl.inference.shown import Shown
+from jaxhl.inference.intervals.parameters import REFITTING
+from jaxhl.inference.sample_fit import count_statuses, listed, normal_quantile
+from jaxhl.optimize.verdict import STATUS_NAMES, Status
+from jaxhl.results.display import Shown
 from jaxhl.simulation.design import Design
 from jaxhl.simulation.performance import performance, tails
 from jaxhl.values import plain

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import jaxhl as hl
 from jaxhl.cli import arguments, main, values
 from jaxhl.estimation.objectives.methods import METHODS
-from jaxhl.inference import comparison
+from jaxhl.fitting import compare as comparison
 from jaxhl.report.tables import FORMATS
 from tests.support import ROOT
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxhl as hl
-from jaxhl.data.reading.layout import delimited, source
+from jaxhl.reading.layout import delimited, source
 from tests.data.reading import outcome, read, shown
 from tests.support import DATA, ROOT, frame
 
@@ -244,7 +244,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
 
 def test_a_short_file_needs_neither_jax_nor_pandas():
     code = (
-        "import sys; from jaxhl.data.reading.reader import read; "
+        "import sys; from jaxhl.reading.reader import read; "
         "print(read('-').sum(), {'jax', 'pandas'} & {*sys.modules})"
     )
     output = subprocess.check_output([sys.executable, "-c", code], input=b"1\n2\n", cwd=ROOT)

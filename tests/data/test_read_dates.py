@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxhl as hl
-from jaxhl.data.reading.layout import delimited
+from jaxhl.reading.layout import delimited
 from tests.data.reading import is_loud, read, shown
 
 BOTH = {"start": 1, "end": 2}

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxhl as hl
-from jaxhl.data.reading.layout import delimited, grid
+from jaxhl.reading.layout import delimited, grid
 from tests.data.reading import heard, is_loud, read, shown
 from tests.support import DATA, frame
 

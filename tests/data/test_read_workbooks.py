@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 import jaxhl as hl
-from jaxhl.data.reading.layout import source
+from jaxhl.reading.layout import source
 
 openpyxl = pytest.importorskip("openpyxl")
 

@@ -98,7 +98,7 @@ def test_every_converged_sample_of_a_hard_model_is_at_a_maximum():
 def test_a_flat_optimum_gives_way_to_a_higher_one_along_its_valley(monkeypatch):
     rows = hl.EHLOW_TL_LLoG(1, 1, 1, 1).sample(1, (100, 100))
     fits = quietly(hl.fit, hl.EHLOW_TL_LLoG, rows)
-    monkeypatch.setattr("jaxhl.estimation.solver.rounds._ALONG_A_VALLEY", 0.0)
+    monkeypatch.setattr("jaxhl.optimize.rounds._ALONG_A_VALLEY", 0.0)
     first = quietly(hl.fit, hl.EHLOW_TL_LLoG, rows)
     gains = np.where(first.status == "converged", fits.loglik - first.loglik, 0)
     assert gains.min() > -1e-9

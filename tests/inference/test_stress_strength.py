@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import jaxhl as hl
-from jaxhl.distributions.interference import log_odds_above
+from jaxhl.distributions.properties.interference import log_odds_above
 
 
 @given(st.floats(-30, 30), st.floats(-3, 1), st.floats(-3, 1))

@@ -14,9 +14,9 @@ from jaxhl import limits, plots
 from jaxhl.data.kaplan_meier import lynden_bell
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
+from jaxhl.distributions.truncated import Window
 from jaxhl.inference import resampling
 from jaxhl.inference.likelihood import contributions
-from jaxhl.inference.window import Window
 from jaxhl.report.plots.empirical import Empirical
 
 TRUTH = stats.weibull_min(2, scale=3)

@@ -11,7 +11,7 @@ from scipy import stats
 
 import jaxhl as hl
 from jaxhl import plots
-from jaxhl.inference import comparison
+from jaxhl.fitting import compare as comparison
 from tests.report.test_plots import CENSORED, X, line, truth, words
 from tests.support import quietly
 

@@ -11,11 +11,11 @@ from jaxhl.distributions.distribution import Model
 from jaxhl.estimation.objectives.objective import Objective
 from jaxhl.estimation.objectives.sandwich import enclosed, log_quantile_slopes
 from jaxhl.estimation.objectives.summaries import Rule, Summary
-from jaxhl.estimation.solver.solution import Solution
-from jaxhl.estimation.solver.verdict import BOUNDARY, FAILED, NOT_IDENTIFIED
 from jaxhl.numerics import matrices
 from jaxhl.numerics.precision import elementwise, namespace
 from jaxhl.numerics.quadrature import diverges
+from jaxhl.optimize.solution import Solution
+from jaxhl.optimize.verdict import BOUNDARY, FAILED, NOT_IDENTIFIED
 
 _NEGLIGIBLE = 0.01  # of a standard error: what the integrals may be off by
 

@@ -12,14 +12,14 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Model
+from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import spikes, sums
-from jaxhl.estimation.objectives.coordinates import Coordinates
 from jaxhl.estimation.objectives.kernels import unpack
 from jaxhl.estimation.objectives.methods import METHODS, Context, Method, Term, likelihood
 from jaxhl.estimation.objectives.spacings import log_spacings
 from jaxhl.estimation.objectives.summands import Summand
-from jaxhl.estimation.solver.problem import Evaluation, Problem, Tolerances
 from jaxhl.numerics.precision import elementwise, is_jax, namespace
+from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
 from jaxhl.runtime.devices import Work
 
 _BEFORE_THE_FIRST = 1024  # x - threshold is rounded after x has been through its logarithm

@@ -12,10 +12,10 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.estimation.objectives.methods import Method
 from jaxhl.estimation.objectives.ranks import mean_rank, ranked
-from jaxhl.estimation.solver.problem import Tolerances
-from jaxhl.estimation.solver.solution import generalized_inverse
 from jaxhl.numerics import matrices
 from jaxhl.numerics.precision import elementwise, namespace, steady_block
+from jaxhl.optimize.problem import Tolerances
+from jaxhl.optimize.solution import generalized_inverse
 
 
 def sandwich(

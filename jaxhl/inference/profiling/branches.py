@@ -3,14 +3,14 @@
 import numpy as np
 
 from jaxhl.distributions.declarations import has_components, has_twins
-from jaxhl.estimation.solver import rounds, starts
-from jaxhl.estimation.solver.findings import OUTCLASSED, UNSOUND
-from jaxhl.estimation.solver.legs import Leg
-from jaxhl.estimation.solver.search import search
 from jaxhl.inference.profiling.following import CLOSED, OPEN, Stops, follow, refit, stiffness_at
 from jaxhl.inference.profiling.sides import Marks, Sides
 from jaxhl.inference.profiling.surface import Surface
 from jaxhl.numerics import matrices
+from jaxhl.optimize import rounds, starts
+from jaxhl.optimize.findings import OUTCLASSED, UNSOUND
+from jaxhl.optimize.search import search
+from jaxhl.optimize.stages import Leg
 
 _WARM_UP = Leg(4, enough=0.1, held=True), Leg(12, enough=0.01)
 _ALONE, _IN_A_BATCH = Leg(60, within=5.0), Leg(25, enough=2e-5, within=0.5)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxhl.estimation.solver.legs import Leg
 from jaxhl.inference.profiling.sides import Marks, Sides
+from jaxhl.optimize.stages import Leg
 
 CLOSED, ABRUPT, OPEN, LOST = range(4)
 """The root meets its goal; it jumps past it, or the quantity can go no further; it never gets

@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_components
-from jaxhl.estimation.solver.verdict import CONVERGED
 from jaxhl.inference.profiling import branches
 from jaxhl.inference.profiling.following import CLOSED, LOST, OPEN, Stops, follow
 from jaxhl.inference.profiling.rstar import ModifiedRoot
 from jaxhl.inference.profiling.sides import Marks, Quantities, Sides
 from jaxhl.inference.profiling.surface import Surface
+from jaxhl.optimize.verdict import CONVERGED
 
 REASONS = (
     "",

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.estimation.solver.legs import Leg
-from jaxhl.estimation.solver.pull import Pulled
-from jaxhl.estimation.solver.search import descents
-from jaxhl.estimation.solver.verdict import CONVERGED, FAILED, SPIKE
 from jaxhl.inference.profiling.surface import Surface
 from jaxhl.numerics.packing import Flag, Matrix, Scalar, Vector
+from jaxhl.optimize.pull import Pulled
+from jaxhl.optimize.search import descents
+from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.verdict import CONVERGED, FAILED, SPIKE
 
 _LONGEST = 1.0  # a first step in any coordinate
 _LEVEL = 1e-4  # a search that has less than this to gain has not failed

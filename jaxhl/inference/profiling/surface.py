@@ -7,14 +7,14 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Model
+from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.estimation.objectives.coordinates import Coordinates
 from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.estimation.objectives.objective import Objective
-from jaxhl.estimation.solver.descent import Descend, descend
-from jaxhl.estimation.solver.problem import Problem
-from jaxhl.estimation.solver.verdict import CONVERGED, FAILED
 from jaxhl.estimation.task import Task
+from jaxhl.optimize.descent import Descend, descend
+from jaxhl.optimize.problem import Problem
+from jaxhl.optimize.verdict import CONVERGED, FAILED
 
 
 class Surface:

@@ -3,14 +3,14 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any, Self
 
-from jaxhl.inference import together
-from jaxhl.inference.comparison import fit_all, ranking
-from jaxhl.inference.fit import Fit
+from jaxhl.fitting.compare import fit_all, ranking
 from jaxhl.report import names
 from jaxhl.report.document import nested, tails
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sources import Source
+from jaxhl.report.document.theory import Anatomy
+from jaxhl.results import fit_lists
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ class Application:
     @classmethod
     def of(cls, request: Request, anatomy: Anatomy, source: Source, fit: Fit) -> Self:
         own = names.apart(model.__name__ for model in request.rivals)
-        label, *labels = together.distinct([request.name, *own])
+        label, *labels = fit_lists.distinct([request.name, *own])
         models = dict(zip(labels, request.rivals, strict=True))
         rivals = fit_all(models, source.data) if models else {}
         curves = {name: each for name, each in rivals.items() if has_curve(each)}

@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxhl.report import verdicts
 from jaxhl.report.document import nested
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.applications import Application, has_curve
 from jaxhl.report.document.request import Request, assigned
 from jaxhl.report.document.studies import Outcome
+from jaxhl.report.document.theory import Anatomy
 
 PROBLEM, CAUTION, SOUND = LEVELS = ("problem", "caution", "sound")
 MODEL = "The model"

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxhl.estimation.task import Task
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.fitting import fit_one
+from jaxhl.fitting.fit import fit_one
 from jaxhl.inference.hypotheses import lr_test
 from jaxhl.report import verdicts
 from jaxhl.report.document import ridges
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.shapes import shape_parameters
+from jaxhl.report.document.theory import Anatomy
+from jaxhl.results.fit import Fit
 from jaxhl.runtime.threads import in_parallel
 
 MISSED, EDGE, SINGULAR, NO_MAXIMUM = "fits better", "higher edge", "singular", "no maximum"

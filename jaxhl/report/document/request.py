@@ -11,7 +11,7 @@ from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task, whole_number
-from jaxhl.inference.fitted import normal_quantile
+from jaxhl.inference.sample_fit import normal_quantile
 from jaxhl.report import names
 
 RIVALS = ("Weibull", "Gamma", "LogNormal", "LogLogistic")

@@ -10,12 +10,12 @@ from typing import Any
 from jaxhl import datasets
 from jaxhl.data.batches import one_or_many
 from jaxhl.data.lifetimes import Lifetimes, as_lifetimes
-from jaxhl.data.reading.options import Options
-from jaxhl.data.reading.reader import reading
 from jaxhl.distributions.catalogue import Exponential
 from jaxhl.errors import DataError, DataWarning, held_warnings, warn
 from jaxhl.estimation.task import Task
 from jaxhl.files import data_file
+from jaxhl.reading.options import Options
+from jaxhl.reading.reader import reading
 
 _LONGEST_PATH = 40  # a longer one is known by its last part
 

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxhl.data.reading.options import Options
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Model
 from jaxhl.errors import optional
-from jaxhl.inference.fitting import fit_one
+from jaxhl.fitting.fit import fit_one
+from jaxhl.reading.options import Options
 from jaxhl.report.document import findings, pages, studies
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.applications import Application, has_estimates
 from jaxhl.report.document.blocks import Figure
 from jaxhl.report.document.findings import Finding
@@ -26,6 +25,7 @@ from jaxhl.report.document.sections import ends
 from jaxhl.report.document.sections import model as model_section
 from jaxhl.report.document.sections import study as study_section
 from jaxhl.report.document.sources import Source, gathered
+from jaxhl.report.document.theory import Anatomy
 from jaxhl.report.escapes import one_line
 from jaxhl.runtime.threads import in_parallel
 

@@ -9,11 +9,11 @@ import numpy as np
 from jaxhl.distributions.declarations import has_components
 from jaxhl.errors import unknown
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.estimation.solver.verdict import Status
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.fitted import Fitted, normal_quantile
+from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.optimize.verdict import Status
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.lineups import Lineup
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

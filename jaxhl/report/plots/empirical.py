@@ -10,8 +10,8 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import Steps, turnbull
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Window
 from jaxhl.errors import DataError
-from jaxhl.inference.window import Window
 
 _LONG_TAIL = 20  # the largest time over the upper quartile, from which the axis is logarithmic
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.truncated import Window
 from jaxhl.errors import unknown
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.window import Window
 from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
 from jaxhl.report.mathematics import Text
@@ -19,6 +18,7 @@ from jaxhl.report.names import title
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.empirical import Empirical
 from jaxhl.report.plots.lineups import Lineup, not_drawn
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.data.lifetimes import as_lifetimes
-from jaxhl.inference import together
-from jaxhl.inference.window import Window
+from jaxhl.distributions.truncated import Window
 from jaxhl.report.plots import figures, overlays
 from jaxhl.report.plots.empirical import Empirical
 from jaxhl.report.plots.lineups import Lineup
+from jaxhl.results import fit_lists
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ def ttt(source: Any, *, ax: Any = None) -> "Figure":
     It is concave where the hazard rises, and convex where it falls. For censored data both axes
     are scaled to end at the last failure.
     """
-    if together.are_fits(source):
+    if fit_lists.are_fits(source):
         return Lineup.of(source).draw(ax, False, _ttt)
     sample, panels = Empirical.of(as_lifetimes(source)), figures.Panels(ax)
     _ttt(panels.axes[0], None, sample)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.inference import together
-from jaxhl.inference.fit import Fit
 from jaxhl.report import names, verdicts
 from jaxhl.report.mathematics import Text
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.empirical import Empirical
+from jaxhl.results import fit_lists
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,18 +31,18 @@ class Lineup:
 
     @classmethod
     def of(cls, source: Any, same_data: bool = True) -> Self:
-        entries = together.entries(source)
+        entries = fit_lists.entries(source)
         for label, fit in entries:
             if not isinstance(fit, Fit if label is None else Fit | Exception):
                 raise TypeError(f"This plot takes the result of hl.fit, not {type(fit).__name__}.")
             if isinstance(fit, Fit):
-                together.sample_of(fit)  # refuses a batch
-        own = (together.label_of(fit) if label is None else label for label, fit in entries)
+                fit_lists.sample_of(fit)  # refuses a batch
+        own = (fit_lists.label_of(fit) if label is None else label for label, fit in entries)
         fits, absent = {}, []
-        labels = together.distinct(names.apart(own))
+        labels = fit_lists.distinct(names.apart(own))
         for label, (_, fit) in zip(labels, entries, strict=True):
             doubt = verdicts.doubt_of(fit) if isinstance(fit, Fit) else "failed"
-            is_void = doubt == "invalid_data" or (doubt == "failed" and together.is_table(source))
+            is_void = doubt == "invalid_data" or (doubt == "failed" and fit_lists.is_table(source))
             if isinstance(fit, Exception) or (is_void and fit is not source):
                 absent.append(verdicts.flagged(label, doubt))
             else:
@@ -51,7 +51,7 @@ class Lineup:
             raise ValueError(f"There are no fits to plot. {not_drawn(absent)}".strip())
         samples = {label: fit.data for label, fit in fits.items()}
         if same_data:
-            together.one_sample(samples)
+            fit_lists.one_sample(samples)
         return cls(fits, source if isinstance(source, Fit) else None, tuple(absent))
 
     @property

@@ -10,13 +10,13 @@ from jaxhl.data.lifetimes import as_lifetimes
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.errors import unknown
-from jaxhl.inference import together
-from jaxhl.inference.fit import Fit
 from jaxhl.report import verdicts
 from jaxhl.report.names import apart, brief
 from jaxhl.report.plots import figures, overlays
 from jaxhl.report.plots.empirical import Empirical
 from jaxhl.report.plots.lineups import Lineup, not_drawn
+from jaxhl.results import fit_lists
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,13 +37,13 @@ def comparison(fits: Any, data: Any = None, *, log: bool | None = None, ax: Any 
     `fits` is a list of fits, a dict of them by label, or rows of `hl.compare`. They bring their
     own `data`. Censored data have the Kaplan-Meier panel first. A single Axes gets the first panel.
     """
-    if data is not None and together.is_table(fits) and together.has_lost_fits(fits):
+    if data is not None and fit_lists.is_table(fits) and fit_lists.has_lost_fits(fits):
         curves, sample, warning = _rebuilt(fits), as_lifetimes(data), ""
     else:
         lineup = Lineup.of([fits] if isinstance(fits, Fit) else fits)
         curves, sample, warning = lineup.curves, lineup.data, not_drawn(lineup.absent)
         if data is not None:
-            together.one_sample({"The fits": sample, "`data`": as_lifetimes(data)})
+            fit_lists.one_sample({"The fits": sample, "`data`": as_lifetimes(data)})
     painters = [overlays.densities, overlays.probabilities][:: 1 if sample.is_complete else -1]
     empirical, panels = Empirical.of(sample, log), figures.Panels(ax, 2)
     for axes, paint in zip(panels.axes, painters, strict=False):

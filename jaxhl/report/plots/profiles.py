@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.errors import unknown
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.fitted import normal_quantile
+from jaxhl.inference.sample_fit import normal_quantile
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.lineups import Lineup
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.distributions.truncated import Window
 from jaxhl.errors import unknown
-from jaxhl.inference.window import Window
 from jaxhl.regression.result import Regression
 from jaxhl.report.plots import figures, overlays
 from jaxhl.report.plots.empirical import Empirical

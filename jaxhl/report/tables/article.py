@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxhl.errors import unknown
 from jaxhl.files import write_whole
-from jaxhl.inference import together
-from jaxhl.inference.comparison import compare
-from jaxhl.inference.result import Result
+from jaxhl.fitting.compare import compare
 from jaxhl.report.mathematics import Text, as_text
 from jaxhl.report.tables import contents
 from jaxhl.report.tables.frames import FORMATS, headers_of, render
 from jaxhl.report.tables.pages import Page, Part, joined
+from jaxhl.results import fit_lists
+from jaxhl.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +60,9 @@ def table(
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     page = Page(width, overflow)
-    if not (isinstance(result, Result) or together.is_table(result)) and together.are_fits(result):
+    if not (isinstance(result, Result) or fit_lists.is_table(result)) and fit_lists.are_fits(
+        result
+    ):
         result = compare(result)
     kind = contents.kind_of(result)
     columns = [columns] if isinstance(columns, str) else columns

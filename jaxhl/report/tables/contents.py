@@ -9,10 +9,9 @@ import numpy as np
 
 from jaxhl.errors import unknown
 from jaxhl.estimation.objectives.methods import METHODS
+from jaxhl.fitting.compare import OFF_THE_MAXIMUM
 from jaxhl.inference import goodness
-from jaxhl.inference.comparison import OFF_THE_MAXIMUM
-from jaxhl.inference.fit import Fit
-from jaxhl.inference.fitted import listed
+from jaxhl.inference.sample_fit import listed
 from jaxhl.regression.forms import AFT, FORMS
 from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
@@ -20,6 +19,7 @@ from jaxhl.report.mathematics import Math, Text
 from jaxhl.report.names import apart, brief, rounded, size
 from jaxhl.report.tables.pages import Part
 from jaxhl.report.verdicts import NEEDLE
+from jaxhl.results.fit import Fit
 from jaxhl.simulation.study import Study
 from jaxhl.values import Estimate
 

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxhl as hl
-from jaxhl.data.reading.options import Options
-from jaxhl.inference.fitting import fit_one
+from jaxhl.fitting.fit import fit_one
+from jaxhl.reading.options import Options
 from jaxhl.report.document import findings, nested, points, ridges, shapes, studies, tails
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.applications import Application, has_estimates
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sections.data import _described
 from jaxhl.report.document.sources import gathered
+from jaxhl.report.document.theory import Anatomy
 
 INF = math.inf
 X = hl.datasets.load("chemotherapy")

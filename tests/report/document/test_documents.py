@@ -16,7 +16,7 @@ import pytest
 
 import jaxhl as hl
 from jaxhl.cli import main
-from jaxhl.inference import comparison
+from jaxhl.fitting import compare as comparison
 from jaxhl.report.document import blocks
 from jaxhl.simulation import run as running
 

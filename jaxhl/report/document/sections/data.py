@@ -9,10 +9,10 @@ from jaxhl import plots
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.report import verdicts
 from jaxhl.report.document import blocks, nested
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.applications import Application, has_curve, has_estimates
 from jaxhl.report.document.blocks import Block, Heading, Paragraph, Section, Symbol
 from jaxhl.report.document.request import Request, assigned
+from jaxhl.report.document.theory import Anatomy
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.empirical import Empirical
 

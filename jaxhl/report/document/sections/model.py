@@ -15,11 +15,11 @@ from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.report import names
 from jaxhl.report.document import blocks, findings, shapes
-from jaxhl.report.document.anatomy import Anatomy
 from jaxhl.report.document.applications import Application
 from jaxhl.report.document.blocks import Block, Code, Heading, Paragraph, Section, Symbol
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.tails import Tail
+from jaxhl.report.document.theory import Anatomy
 from jaxhl.report.properties import properties
 
 _QUANTILES = {"Q1": "ppf(0.25)", "Median": "ppf(0.5)", "Q3": "ppf(0.75)"}

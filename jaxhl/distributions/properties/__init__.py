@@ -1,0 +1,1 @@
+"""What follows from a chain by integration: moments, shape, entropy and information."""

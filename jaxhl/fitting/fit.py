@@ -1,0 +1,67 @@
+"""`hl.fit`."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+
+from jaxhl.data.batches import Batch, one_or_many
+from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.samples import Samples
+from jaxhl.distributions.distribution import Model
+from jaxhl.errors import FitWarning, warn
+from jaxhl.estimation.batches import estimate_batch
+from jaxhl.estimation.engine import estimate
+from jaxhl.estimation.task import Task
+from jaxhl.inference.sample_fit import count_statuses, listed
+from jaxhl.optimize.rounds import default_starts
+from jaxhl.results.bound import Bound, has_only_a_bound
+from jaxhl.results.fit import Fit
+
+
+def fit(
+    model: Model | str,
+    data: Any,
+    *,
+    method: str = "mle",
+    fixed: Mapping[str, Any] | None = None,
+    start: Mapping[str, Any] | None = None,
+    starts: int | None = None,
+    solver: str = "newton",
+    dtype: Any = None,
+) -> Fit:
+    """Fit a model to one sample, or to each sample of a batch.
+
+    `data` is one sample (1-D, or `Lifetimes`), or a batch: 2-D with one sample a row, or a list of
+    samples. `fixed` holds parameters at given values. With `start` the search begins there alone,
+    unless `starts` asks for more; otherwise one sample gets many starts, and a batch one, with
+    more for the samples that end in doubt. Any status but `converged` emits a `FitWarning`.
+    """
+    task = Task.checked(model, method, fixed, start, starts, solver, dtype)
+    if isinstance(data, jax.core.Tracer):
+        raise TypeError("hl.fit needs concrete data. Inside jit, vmap or grad, use hl.estimator.")
+    data = one_or_many(data)
+    task.check_shapes(len(data) if isinstance(data, Batch) else None)
+    if task.start and task.starts is None:
+        task = dataclasses.replace(task, starts=1)
+    if isinstance(data, Lifetimes):
+        if has_only_a_bound(task, data):
+            result: Fit = Bound.of(task, data)
+        else:
+            task.check(data)
+            result = fit_one(task, data)
+        if result.status != "converged":
+            warn(f"{task.model.__name__} is {result.status}. {result.message}", FitWarning)
+        return result
+    estimates = estimate_batch(task, data)
+    counts = count_statuses(estimates.status)
+    if list(counts) != ["converged"]:
+        warn(f"Of {len(data)} samples: {listed(counts)}. See `status`.", FitWarning)
+    return Fit(task, data, estimates)
+
+
+def fit_one(task: Task, data: Lifetimes) -> Fit:
+    """A thorough fit that neither warns nor raises: its status tells."""
+    task = dataclasses.replace(task, starts=task.starts or default_starts(len(task.free_names)))
+    return Fit(task, data, estimate(task, Samples.stack([data])).take(0))

@@ -1,0 +1,1 @@
+"""Limits for parameters, for functions of them, and for new units."""

@@ -1,0 +1,48 @@
+"""Intervals for any function of the parameters, by the delta method."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxhl.distributions.distribution import Distribution
+from jaxhl.inference.intervals.scales import Scale
+
+_STEP = 1e-4  # in standard deviations
+
+
+class Approximation(NamedTuple):
+    """The normal law of a point (..., k) on an unbounded scale."""
+
+    point: np.ndarray
+    cov: np.ndarray
+    null: np.ndarray
+    """Columns along which the point is not identified."""
+    moves: np.ndarray
+    """(k,): the coordinates that were estimated."""
+    dist: Callable[[np.ndarray], Distribution]
+    """The distribution at a point."""
+
+
+def delta_limits(
+    function: Callable[[np.ndarray], Any], law: Approximation, z: float, scale: Scale
+) -> tuple[Any, Any]:
+    """(low, high) of `function(point)`.
+
+    Slopes are central differences along the principal axes of the covariance, so the function need
+    not be one that JAX can trace. One that changes along a ridge has no interval.
+    """
+    estimate, known = function(law.point), np.isfinite(law.cov).all(axis=(-2, -1))
+    variances, axes = np.linalg.eigh(np.where(known[..., None, None], law.cov, 0))
+    axes = np.moveaxis(axes * np.sqrt(np.maximum(variances, 0))[..., None, :], -1, 0)
+
+    def slope(way: np.ndarray) -> np.ndarray:
+        ahead, behind = (scale.forward(function(law.point + h * way)) for h in (_STEP, -_STEP))
+        # A value at the very end of its range stays there.
+        return np.where(np.isinf(ahead) | np.isinf(behind), 0, ahead - behind) / (2 * _STEP)
+
+    error = np.sqrt(sum(slope(axis) ** 2 for axis in axes))
+    drift = sum(abs(slope(each)) for each in np.moveaxis(law.null, -1, 0) if each.any())
+    error = np.where(known & (drift <= 1e-3 * error), error, np.nan)
+    low, high = (scale.backward(scale.forward(estimate) + side * error) for side in (-z, z))
+    return np.minimum(low, estimate), np.maximum(high, estimate)

@@ -1,0 +1,107 @@
+"""The interval in which a new unit's lifetime will lie, allowing for the estimates' errors.
+
+Its limits are quantiles of the fitted distribution, further out than the nominal ones. Each way of
+choosing them supplies the chance that a new unit fails beyond the fitted quantile of a given tail.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxhl.distributions.distribution import Distribution
+from jaxhl.errors import FitWarning, warn
+from jaxhl.inference.intervals.weighting import MOST_DRAWS, weighted_draws
+from jaxhl.inference.resampling import bootstrap
+from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.optimize.verdict import CONVERGED
+from jaxhl.runtime.devices import placed
+from jaxhl.runtime.settings import own_settings
+
+_TAILS, _HALVINGS = (-7.0, 2.0), 17  # the range of `_log_odds`
+_VALUES = 1 << 20
+
+_SIDES = (1.0, Distribution.cdf), (-1.0, Distribution.sf)
+
+
+def prediction_limits(
+    fitted: Fitted, dist: Distribution, designs: Any, level: float, reps: int, seed: int
+) -> np.ndarray:
+    """(2, ...), for the fitted distribution `dist` of a new unit, or of each row of the designs."""
+    normal_quantile(level)
+    tail, shape = (1 - level) / 2, np.shape(dist._values[0])
+    if not fitted.free_names:
+        return np.array([dist.ppf(tail), dist.isf(tail)])
+    with placed("small"), own_settings(), np.errstate(all="ignore"):
+        surface = fitted.surface() if _has_a_peak(fitted) else None
+        weighted = surface and weighted_draws(surface)
+        if not weighted:
+            links, _ = bootstrap(fitted, lambda _, refits: refits.links, reps, seed)
+
+        def of_rows(rows: slice) -> np.ndarray:
+            some = designs and {key: design[rows] for key, design in designs.items()}
+            own = dist._unchecked(np.atleast_1d(value)[rows] for value in dist._values)
+            if surface and weighted:
+                points, weights = weighted
+                laws = surface.laws(points, np.zeros(len(weights), int), some)
+            else:
+                laws, weights = fitted.laws(links, some), np.full(len(links), 1 / len(links))
+            others = dist._unchecked(laws.reshape(len(laws), len(weights), -1))
+            # Under the likelihood, the truth is one of the others; in a bootstrap, the estimate is.
+            guess, truth = (own, others) if weighted else (others, own)
+
+            def limit(sign: float, beyond: Callable[..., Any]) -> np.ndarray:
+                def chance(log_odds: np.ndarray) -> np.ndarray:
+                    times = guess._at_log_odds(sign * log_odds)
+                    return weights @ np.nan_to_num(beyond(truth, times))
+
+                end = own.ppf(0.0) if sign > 0 else own.isf(0.0)
+                return _limit(chance, lambda z: own._at_log_odds(sign * z), end, tail)
+
+            return np.array([limit(*side) for side in _SIDES])
+
+        size = _VALUES // MOST_DRAWS
+        parts = [
+            of_rows(slice(i, i + size)) for i in range(0, max(shape[0], 1) if shape else 1, size)
+        ]
+    limits = np.hstack(parts).reshape(2, *shape)
+    if (limits[0] == 0).any() or np.isinf(limits).any():
+        warn(
+            "A prediction limit is 0 or infinite: that many units may never fail, or the data say "
+            "too little to bound a new one.",
+            FitWarning,
+        )
+    return limits
+
+
+def _has_a_peak(fitted: Fitted) -> bool:
+    is_plain = fitted.task.method == "mle" and not fitted.is_robust
+    return bool(is_plain and fitted.estimates.status == CONVERGED)
+
+
+def _log_odds(x: np.ndarray) -> np.ndarray:
+    """Of a tail. In a Weibull's upper one they grow exponentially with log time."""
+    return np.sinh(np.sinh(x))
+
+
+def _limit(
+    chance: Callable[[np.ndarray], np.ndarray], quantile: Callable[..., Any], end: Any, tail: float
+) -> np.ndarray:
+    """The quantile whose chance is the tail. Both take the log-odds of a tail of the fitted law,
+    which may be far smaller than any float; the support has its `end` on that side."""
+    ends = np.multiply.outer(_TAILS, np.ones(len(end)))
+    misses = np.array([chance(_log_odds(each)) - tail for each in ends])
+    is_short = (misses[0] > 0) & np.isfinite(end) & (end > 0)
+    if is_short.any():
+        warn(
+            "A prediction limit has stopped at the end of the fitted support, beyond which a new "
+            f"unit fails with a chance of {tail + misses[0, is_short].max():.2g}, not {tail:.2g}.",
+            FitWarning,
+        )
+    for _ in range(_HALVINGS):
+        middle = ends.mean(axis=0)
+        miss = chance(_log_odds(middle)) - tail
+        is_replaced = np.array([miss <= 0, miss > 0])
+        ends, misses = np.where(is_replaced, middle, ends), np.where(is_replaced, miss, misses)
+    part = np.clip(np.nan_to_num(misses[0] / (misses[0] - misses[1])), 0, 1)
+    return np.where(misses[0] > 0, end, quantile(_log_odds(ends[0] + part * np.ptp(ends, 0))))

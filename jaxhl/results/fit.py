@@ -1,0 +1,262 @@
+"""`Fit`: the result for one sample without covariates, or for each of a batch."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jaxhl.data.batches import Batch
+from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.samples import Samples
+from jaxhl.distributions.distribution import Distribution
+from jaxhl.errors import DataError
+from jaxhl.estimation.estimates import Estimates
+from jaxhl.estimation.task import Task
+from jaxhl.inference import goodness, needles
+from jaxhl.inference.bias import cox_snell_bias
+from jaxhl.inference.intervals import likelihood_ratio
+from jaxhl.inference.intervals.delta import Approximation
+from jaxhl.inference.intervals.likelihood_ratio import Work
+from jaxhl.inference.intervals.parameters import Intervals
+from jaxhl.inference.intervals.prediction import prediction_limits
+from jaxhl.inference.profiling.limits import Limits
+from jaxhl.inference.sample_fit import Fitted
+from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, INVALID_DATA, NOT_IDENTIFIED
+from jaxhl.results.answers import Interval, Request, Rows
+from jaxhl.results.fields import CRITERIA
+from jaxhl.results.result import Result
+from jaxhl.runtime.progress import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SETTINGS = ("model", "method", "fixed", "start", "starts", "solver")
+
+
+class Fit(Result):
+    """A model fitted by `hl.fit`. For a batch, each field has a leading axis, and `fit[i]` is the
+    fit of sample i."""
+
+    def __init__(self, task: Task, data: Lifetimes | Batch | None, estimates: Estimates) -> None:
+        self._task, self._data, self._estimates = task, data, estimates
+        self._ranges = task.model._parameters
+
+    @property
+    def dist(self) -> Distribution:
+        """The fitted distribution."""
+        return self.model._unchecked(self.params.values())
+
+    def interval(
+        self,
+        f: Callable[[Distribution], Any],
+        level: float = 0.95,
+        method: str = "delta",
+        *,
+        scale: str = "auto",
+        reps: int = 1000,
+        seed: int = 0,
+    ) -> Interval:
+        """(estimate, low, high) for any `f(dist)`.
+
+        `method` is `"delta"`, `"profile"` (the likelihood ratio), `"rstar"` or `"bootstrap"`. The
+        delta method's limits stay in the range of f, being set on the `"probability"`,
+        `"cumhazard"`, `"log"` or `"linear"` scale; `"auto"` goes by the values that f can take.
+        """
+        return self._interval(f, None, Request(level, method, reps, seed, scale))
+
+    def quantile(
+        self,
+        p: Any,
+        level: float = 0.95,
+        method: str = "delta",
+        *,
+        reps: int = 1000,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """For each p, the time by which that share fails: estimate, low and high."""
+        return self._quantile(self._rows, p, Request(level, method, reps, seed))
+
+    def survival(
+        self,
+        t: Any,
+        given: float | None = None,
+        level: float = 0.95,
+        method: str = "delta",
+        *,
+        reps: int = 1000,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """For each age t, the chance to outlive it; or that of a unit that has reached `given`."""
+        return self._survival(self._rows, t, given, Request(level, method, reps, seed))
+
+    def restricted_mean(
+        self,
+        t: Any,
+        level: float = 0.95,
+        method: str = "delta",
+        *,
+        reps: int = 1000,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """For each age t, the mean time lived before it: estimate, low and high."""
+        return self._restricted_mean(self._rows, t, Request(level, method, reps, seed))
+
+    def prediction_interval(
+        self, level: float = 0.95, *, reps: int = 2000, seed: int = 0
+    ) -> tuple[Any, Any]:
+        """(low, high) for a new unit's lifetime, allowing for the errors of the estimates.
+
+        `reps` and `seed` serve a bootstrap, for a fit that has no clear peak of the likelihood.
+        """
+        limits = np.full((2, self._estimates.status.size), np.nan)
+        for i, fitted in self._samples():
+            limits[:, i] = prediction_limits(fitted, fitted.dist, None, level, reps, seed)
+        low, high = limits.reshape(2, *self._estimates.status.shape)
+        return low, high
+
+    def bias_corrected(self) -> dict[str, Any]:
+        """The maximum-likelihood estimates less their first-order (Cox-Snell) bias."""
+        if self._is_batch:
+            return self.params | self._by_name(Fit.bias_corrected, among=[CONVERGED])
+        bias = cox_snell_bias(self._one())
+        return {name: value - bias.get(name, 0) for name, value in self.params.items()}
+
+    def gof(self, reps: int = 0, seed: int = 0) -> goodness.GoodnessOfFit:
+        """Statistics of fit; with `reps`, also p-values from a bootstrap that refits."""
+        if reps == 0:
+            return goodness.gof(self.dist, self._data if self._is_batch else self.data)
+        return goodness.with_pvalues(self._one(), reps, seed)
+
+    def summary(self, level: float = 0.95) -> "pd.DataFrame":
+        """A row for each parameter: estimate, se, low and high. For a batch, for each sample."""
+        import pandas as pd
+
+        if not self._is_batch:
+            return super().summary(level)
+        columns = [*self.params.items(), *((f"{k}_se", v) for k, v in self.se.items())]
+        columns += [(k, getattr(self, k)) for k in ("loglik", *CRITERIA, "n", "rank", "status")]
+        table = pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
+        return table.rename_axis("sample")
+
+    def __len__(self) -> int:
+        if not isinstance(self._data, Batch):
+            raise TypeError("This is the fit of one sample, not of a batch.")
+        return len(self._data)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, i: int) -> Self:
+        i = range(len(self))[i]
+        if not isinstance(i, int):
+            raise TypeError("Index a batch with the position of one sample.")
+        assert isinstance(self._data, Batch)
+        return type(self)(self._task.for_rows(i), self._data[i], self._estimates.take(i))
+
+    def __iter__(self) -> Iterator[Self]:
+        return map(self.__getitem__, range(len(self)))
+
+    @property
+    def _is_batch(self) -> bool:
+        return isinstance(self._data, Batch)
+
+    def _each(self, function: Callable[[Any], Any]) -> Any:
+        return np.fromiter(map(function, self), object) if self._is_batch else function(self)
+
+    def _one(self) -> Fitted:
+        if isinstance(self._data, Batch):
+            raise ValueError("This needs the fit of one sample; take it from the batch as fit[i].")
+        if self._data is None or self._estimates.status == INVALID_DATA:
+            raise DataError(self.message)
+        return Fitted(self._task, self._data, self._estimates)
+
+    def _needle(self) -> Any:
+        if not isinstance(self._data, Batch):
+            return super()._needle()
+        times = needles.of_batch(self.dist, self._data)
+        return np.where(np.isnan(times), np.array(None), times)
+
+    def _message(self) -> str:
+        if self._estimates.status == INVALID_DATA and isinstance(self._data, Lifetimes):
+            try:
+                self._task.check(self._data)
+            except DataError as error:
+                return str(error)
+        return super()._message()
+
+    @property
+    def _rows(self) -> Rows:
+        import pandas as pd
+
+        return Rows(pd.RangeIndex(len(self), name="sample") if self._is_batch else None)
+
+    def _approximation(self, designs: Any) -> Approximation:
+        found, model = self._estimates, self.model
+        # With no errors at all there is no interval; on a ridge, some functions still have one.
+        hopeless = found.undetermined.any(axis=-1) & ~found.null.any(axis=(-2, -1))
+        cov = np.where(np.expand_dims(hopeless, (-2, -1)), np.nan, found.link_cov)
+        moves = np.array([name not in self._task.fixed for name in self._ranges])
+
+        def dist(point: np.ndarray) -> Distribution:
+            moved = model._from_links(point.T)._values
+            return model._unchecked(np.where((point == found.links).T, found.params.T, moved))
+
+        return Approximation(found.links, cov, found.null, moves, dist)
+
+    def _laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
+        return np.array(self.model._from_links(links.T)._values)
+
+    def _samples(self) -> Iterator[tuple[int, Fitted]]:
+        if not self._is_batch:
+            yield from super()._samples()
+            return
+        chosen = np.flatnonzero(self._estimates.status < FAILED).tolist()
+        with progress_bar(len(chosen), "samples") as advance:
+            for i in chosen:
+                yield i, self[i]._one()
+                advance(1)
+
+    def _on_surfaces(self, count: int, work: Work) -> Limits:
+        if not isinstance(self._data, Batch):
+            return super()._on_surfaces(count, work)
+        return likelihood_ratio.on_batch(self._task, self._data, self._estimates, count, work)
+
+    def _by_bootstrap(self, *options: Any) -> Intervals:
+        if not self._is_batch:
+            return super()._by_bootstrap(*options)
+        each = self._by_name(lambda fit: fit._by_bootstrap(*options), 2)
+        return Intervals({name: tuple(limits.T) for name, limits in each.items()})
+
+    def _by_name(
+        self,
+        function: Callable[["Fit"], Any],
+        *shape: int,
+        among: Any = (CONVERGED, BOUNDARY, NOT_IDENTIFIED),
+    ) -> dict[str, np.ndarray]:
+        """A dict-valued function of each sample's fit, as a dict of arrays."""
+        results = {name: np.full((len(self), *shape), np.nan) for name in self._task.free_names}
+        chosen = np.flatnonzero(np.isin(self._estimates.status, among))
+        with progress_bar(len(chosen), "samples") as advance:
+            for i in chosen:
+                values = function(self[int(i)])
+                for name, column in results.items():
+                    column[i] = values[name]
+                advance(1)
+        return results
+
+    def _stored(self) -> dict[str, Any]:
+        settings = {name: getattr(self._task, name) for name in _SETTINGS}
+        data: Any = self._data
+        if isinstance(data, Batch):
+            data = [data[i] for i in range(len(data))] if data.rows is None else data.rows
+        task = settings | {"dtype": np.dtype(self._task.dtype).name}
+        return {"task": task, "data": data, "estimates": self._estimates._asdict()}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        data = state["data"]
+        if isinstance(data, list | np.ndarray):
+            data = Batch(data if isinstance(data, list) else Samples(data))
+        task = Task(**state["task"] | {"dtype": np.dtype(state["task"]["dtype"]).type})
+        Fit.__init__(
+            self, task, data, Estimates.restored(task.model._parameters, state["estimates"])
+        )

@@ -1,0 +1,150 @@
+"""What can be asked of any result. A fit is a regression with no covariates."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxhl.errors import check_format, unknown
+from jaxhl.inference import profile
+from jaxhl.inference.intervals import likelihood_ratio, parameters, remarks
+from jaxhl.inference.sample_fit import normal_quantile
+from jaxhl.optimize.verdict import FAILED
+from jaxhl.results.answers import Answers
+from jaxhl.results.display import Shown
+from jaxhl.results.fields import CRITERIA
+from jaxhl.values import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DICT_VERSION, _PICKLE_VERSION = 1, 2
+_IN_DICT = ("params", "se", "cov", "loglik", *CRITERIA, "n", "k", "rank", "status", "message")
+
+
+class Result(Answers, Shown):
+    _also_in_dict: tuple[str, ...] = ()
+
+    def confint(
+        self, level: float = 0.95, method: str = "transformed", *, reps: int = 1000, seed: int = 0
+    ) -> parameters.Intervals:
+        """(low, high) for each free parameter and coefficient.
+
+        `"transformed"` is Wald's interval on the log or logit scale, and `"wald"` is estimate ±
+        z se. `"profile"` is open, at the end of the range, on a side where the profile never falls
+        far enough. `"rstar"` corrects it for small samples; where that does not apply, `methods`
+        and a warning say so. `"bootstrap"` gives percentiles of `reps` refits, counted by status in
+        `refits`.
+        """
+        normal_quantile(level)
+        if method in parameters.WALD:
+            limits = self._wald(level, method == "transformed")
+            return self._explained(
+                parameters.by_name(self._ranges, self._task.fixed, limits), method
+            )
+        if method not in parameters.REFITTING:
+            raise unknown(
+                "interval method", method, parameters.WALD + parameters.REFITTING, strict=True
+            )
+        return self._explained(self._by_refitting(level, method, reps, seed), method)
+
+    def profile(self, name: str, values: Any = None) -> "pd.DataFrame":
+        """The profile of a parameter or coefficient: the best fit with it held at each value.
+
+        The table has the `fall` of the objective from its optimum, `loglik`, `status` and the
+        other estimates. By default the values span the 99.5% profile interval.
+        """
+        import pandas as pd
+
+        fitted = self._one()
+        if name not in fitted.free_names:
+            raise unknown("free parameter", name, fitted.free_names)
+        values, refits = profile.profile_curve(fitted, name, values)
+        table = pd.DataFrame(refits.params, pd.Index(values, name=name), list(self._ranges))
+        columns = {
+            "fall": refits.objective - fitted.estimates.objective,
+            "loglik": refits.loglik,
+            "status": refits.status_names,
+        }
+        return pd.concat([pd.DataFrame(columns, table.index), table.drop(columns=name)], axis=1)
+
+    def summary(self, level: float = 0.95) -> "pd.DataFrame":
+        """A row for each parameter and coefficient: estimate, se, low and high."""
+        import pandas as pd
+
+        found, names = self._estimates, list(self._ranges)
+        limits = self._wald(level, transformed=True)
+        fixed = np.array([name in self._task.fixed for name in names])
+        se, low, high = np.where(fixed, np.nan, [found.se(self._ranges), *limits])
+        columns = {"estimate": found.params, "se": se, "low": low, "high": high, "fixed": fixed}
+        return pd.DataFrame(columns, pd.Index(names, name="parameter"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON values, with None for NaN and inf."""
+        return plain(
+            {
+                "format_version": _DICT_VERSION,
+                "model": self.model.__name__,
+                "method": self.method,
+                "fixed": list(self._task.fixed),
+                **{name: getattr(self, name) for name in (*self._also_in_dict, *_IN_DICT)},
+                "edge": self._each(lambda fit: fit.edge and dataclasses.asdict(fit.edge)),
+            }
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": _PICKLE_VERSION} | self._stored()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(type(self).__name__.lower(), state["format_version"], _PICKLE_VERSION)
+        self._restore(state)
+
+    def _explained(self, found: parameters.Intervals, method: str) -> parameters.Intervals:
+        """With the reason for anything odd in its `note`."""
+        estimates = dict(zip(self._ranges, self._estimates.params.T, strict=True))
+        notes, status = [found.note], self._estimates.status
+        for name, (low, high) in found.items():
+            each, subject = self._ranges[name], f"the parameter {name}"
+            ends = [end for end in (each.low, each.high) if np.isfinite(end)]
+            notes.append(remarks.explained(estimates[name], low, high, status, subject, ends))
+            if method == "wald" and np.any((low < each.low) | (high > each.high)):
+                notes.append(f"Wald's limits leave the range of {name}; the default ones do not.")
+        found.note = remarks.joined(*notes)
+        return found
+
+    def _wald(self, level: float, transformed: bool) -> np.ndarray:
+        return parameters.wald(self._ranges, self._estimates, normal_quantile(level), transformed)
+
+    def _by_refitting(
+        self, level: float, method: str, reps: int, seed: int
+    ) -> parameters.Intervals:
+        if method == "bootstrap":
+            return self._by_bootstrap(level, reps, seed)
+        names, status = (
+            tuple(k for k in self._ranges if k not in self._task.fixed),
+            self._estimates.status,
+        )
+        if not names:
+            return parameters.Intervals()
+        work = likelihood_ratio.of_parameters(self._ranges, names, level, method)
+        found = self._on_surfaces(len(names), work)
+        low, high, reason = (field.reshape(len(names), *status.shape) for field in found)
+        result = parameters.Intervals(zip(names, zip(low, high, strict=True), strict=True))
+        lost = [k for k, limits in result.items() if (np.isnan(limits) & (status < FAILED)).any()]
+        result.note = likelihood_ratio.remarks(
+            found, status < FAILED, ", ".join(lost), self._on_a_needle
+        )
+        if method == likelihood_ratio.RSTAR:
+            used = (likelihood_ratio.methods_used(method, each) for each in reason)
+            result.methods = dict(zip(names, used, strict=True))
+        return result
+
+    def _by_bootstrap(self, level: float, reps: int, seed: int) -> parameters.Intervals:
+        return parameters.percentile_bootstrap(self._one(), level, reps, seed)
+
+    def _stored(self) -> dict[str, Any]:
+        """Plain values, from which `_restore` makes the result again."""
+        raise NotImplementedError
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        raise NotImplementedError
