@@ -97,7 +97,7 @@ def as_on_an_accelerator():
 
 
 def traced(request, sharding=None):
-    """As `Request.lower` traces it. A device that is only described cannot be the default."""
+    """As `ProgramSpec.lower` traces it. A device that is only described cannot be the default."""
     specs = [jax.ShapeDtypeStruct(*each, sharding=sharding) for each in request.shapes]
     return jax.jit(lambda *arrays: request.function(*request.static, *arrays)).trace(*specs)
 

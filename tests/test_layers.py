@@ -1,6 +1,7 @@
 """Imports run one way, wherever they stand: at the top, in a function, or for types alone."""
 
 import ast
+import collections
 import graphlib
 
 import pytest
@@ -81,6 +82,12 @@ def test_no_files_import_each_other_in_a_circle():
         graphlib.TopologicalSorter(IMPORTS).prepare()
     except graphlib.CycleError as error:
         pytest.fail(" is imported by ".join(error.args[1]))
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in SOURCES.values() for node in tree.body)
+    counts = collections.Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_results_reach_reports_by_one_lazy_call():

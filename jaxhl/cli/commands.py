@@ -16,7 +16,7 @@ from jaxhl.errors import optional
 from jaxhl.files import write_whole
 from jaxhl.fitting.compare import fit_all, ranking
 from jaxhl.reading.options import Options
-from jaxhl.reading.reader import Reading, reading
+from jaxhl.reading.reader import FileContents, reading
 from jaxhl.report import verdicts
 from jaxhl.report.document import writing
 from jaxhl.report.document.folder import Folder
@@ -73,7 +73,7 @@ def _regress(args: argparse.Namespace) -> Outcome:
     return fit, fit.plot
 
 
-def _report(args: argparse.Namespace, read: Reading, fit: Any) -> None:
+def _report(args: argparse.Namespace, read: FileContents, fit: Any) -> None:
     _say_what_was_read(args, read)
     if fit.status == "converged" and (doubt := verdicts.doubt_of(fit)):  # the others have warned
         console.say(f"warning: {fit.model.__name__} has a {doubt}. {fit.message}")
@@ -170,11 +170,11 @@ def _catalogue() -> Any:
     return pd.DataFrame(rows)
 
 
-def _read(args: argparse.Namespace) -> Reading:
+def _read(args: argparse.Namespace) -> FileContents:
     return reading(args.file, Options.of(**args.reading))
 
 
-def _say_what_was_read(args: argparse.Namespace, read: Reading) -> None:
+def _say_what_was_read(args: argparse.Namespace, read: FileContents) -> None:
     if not args.quiet:
         console.say(f"read {read}")
 

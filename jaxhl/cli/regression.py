@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxhl.reading import covariates
 from jaxhl.reading.options import Options
-from jaxhl.reading.reader import Reading, reading
+from jaxhl.reading.reader import FileContents, reading
 from jaxhl.reading.table import Column, Table
 from jaxhl.regression.formulas import Formula
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read(args: argparse.Namespace) -> tuple[Reading, "pd.DataFrame", dict[str, Any]]:
+def read(args: argparse.Namespace) -> tuple[FileContents, "pd.DataFrame", dict[str, Any]]:
     """The lifetimes; their covariates, indexed by the file's rows; and how they were sampled."""
     import pandas as pd
 

@@ -104,10 +104,10 @@ def has_walls(model: Model) -> bool:
     return hidden_start or model._has_fixed_times or any(p.moves_a_break for p in parameters)
 
 
-def margins(model: Model, links: np.ndarray) -> list[np.ndarray]:
+def constraints(model: Model, links: np.ndarray) -> list[np.ndarray]:
     """What must be positive for links in range to make a distribution, as a spline's slopes."""
-    of_parts = [each for part, place in model._parts for each in margins(part, links[place])]
-    return [*model._margins(*links), *of_parts]
+    of_parts = [each for part, place in model._parts for each in constraints(part, links[place])]
+    return [*model._constraints(*links), *of_parts]
 
 
 def order(model: Model, links: Any) -> Any:

@@ -110,7 +110,7 @@ class Parametric(metaclass=ModelType):
         return next(filter(None, (part._fault(*values[at]) for part, at in cls._parts)), None)
 
     @classmethod
-    def _margins(cls, *links: np.ndarray) -> list[np.ndarray]:
+    def _constraints(cls, *links: np.ndarray) -> list[np.ndarray]:
         """Smooth functions that are all positive where the model has no `_fault` of its own."""
         return []
 

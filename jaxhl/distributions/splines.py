@@ -82,7 +82,7 @@ def _spline(knots: tuple[float, ...], scale: str) -> Model:
         (_spline, (knots, scale)),
         _has_fixed_times=True,
         _fault=staticmethod(basis.fault),
-        _margins=staticmethod(basis.margins),
+        _constraints=staticmethod(basis.constraints),
     )
 
 
@@ -126,7 +126,7 @@ class _Basis:
                 )
         return None
 
-    def margins(self, _: np.ndarray, tilt: np.ndarray, *gammas: np.ndarray) -> list[np.ndarray]:
+    def constraints(self, _: np.ndarray, tilt: np.ndarray, *gammas: np.ndarray) -> list[np.ndarray]:
         """The conditions of `_rises`, as polynomials."""
         weights = _SLOPE_AT_ORIGIN + tilt, *gammas
         firsts, middles, lasts = np.array(self.slopes) @ np.array(weights)

@@ -10,7 +10,7 @@ Tails = tuple[Any, Any]
 """log F and log S."""
 
 
-class Window:
+class Truncated:
     """`dist`, given survival to `entry` and failure by `limit`; all three broadcast, on the host.
 
     As in the likelihood, an entry of 0 and a limit of inf are no conditions at all: they leave in

@@ -71,7 +71,7 @@ class Coordinates:
         return dataclasses.replace(bare, held=held)
 
     @property
-    def on_support(self) -> np.ndarray:
+    def is_gap(self) -> np.ndarray:
         return self.on_start | self.on_end
 
     def origins(self, samples: Samples) -> Any:
@@ -179,7 +179,7 @@ class Coordinates:
 
     @functools.cached_property
     def _moves_support(self) -> bool:
-        return bool(self.on_support.any())
+        return bool(self.is_gap.any())
 
     def _span(self, links: Any, rows: Any) -> Any:
         """From the start of the support to the last observation."""
@@ -208,7 +208,7 @@ class Coordinates:
             shares = self.on_end * xp.exp(-xp.logaddexp(-points[end], 0))
             if self.on_start.any():
                 shares += self.on_start * gap / self._span(self.links(points, rows), rows)
-            row = xp.where(self.on_support, shares, -powers[:, None]) / powers[end]
+            row = xp.where(self.is_gap, shares, -powers[:, None]) / powers[end]
             slopes = xp.where(self.on_end[..., None], row, slopes)
             bends = xp.where(self.on_end[..., None], shares * (1 - shares) / powers[end], bends)
         return slopes, bends

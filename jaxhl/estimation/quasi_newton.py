@@ -15,7 +15,7 @@ from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.optimize.descent import descend
 from jaxhl.optimize.newton import Lanes
 from jaxhl.optimize.problem import Problem
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 from jaxhl.runtime.programs import run
 
 _LANES = 16
@@ -24,10 +24,10 @@ _CHECKS = 12
 _SHORTEST = 32  # rows
 
 
-def descend_by_jaxopt(name: str, problem: Problem, lanes: Lanes, rows: Any, leg: Leg) -> Lanes:
-    """jaxopt takes each full leg. A few Newton steps from its answer then give the verdict."""
-    if leg.held or leg.enough:
-        return descend(problem, lanes, rows, leg)
+def descend_by_jaxopt(name: str, problem: Problem, lanes: Lanes, rows: Any, stage: Stage) -> Lanes:
+    """jaxopt takes each full stage. A few Newton steps from its answer then give the verdict."""
+    if stage.held or stage.enough:
+        return descend(problem, lanes, rows, stage)
     live, ends = np.flatnonzero(lanes.left > 0), lanes.point.copy()
     samples = problem.of_each(np.arange(len(problem.base.sizes)))[rows]
     for start in range(0, len(live), _LANES):
@@ -36,7 +36,7 @@ def descend_by_jaxopt(name: str, problem: Problem, lanes: Lanes, rows: Any, leg:
     ends = np.where(np.isfinite(ends).all(axis=0), ends, lanes.point)
     ends = np.clip(ends, problem.floor, problem.tolerances.reach)
     checks = lanes._replace(point=ends, trial=ends, left=np.minimum(lanes.left, _CHECKS))
-    return descend(problem, checks, rows, leg)
+    return descend(problem, checks, rows, stage)
 
 
 def _minimized(name: str, objective: Any, points: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -9,14 +9,14 @@ from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold
 from jaxhl.distributions.distribution import Model
 from jaxhl.errors import DataError
 from jaxhl.estimation.objectives.kernels import unpack
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.numerics.jets import entries, variables
 from jaxhl.numerics.quadrature import expectation
 from jaxhl.optimize.verdict import Status
 from jaxhl.runtime.programs import run
 
 
-def cox_snell_bias(fitted: Fitted) -> dict[str, float]:
+def cox_snell_bias(fitted: SampleFit) -> dict[str, float]:
     """b_s = sum of K^si K^jl (E[l_ij l_l] + E[l_ijl] / 2) / n, with K the Fisher information."""
     task, estimates = fitted.task, fitted.estimates
     if task.method != "mle":

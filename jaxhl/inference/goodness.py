@@ -11,13 +11,13 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Tails, Window
+from jaxhl.distributions.truncated import Tails, Truncated
 from jaxhl.errors import DataError, refuse_tracers
 from jaxhl.estimation.batches import chunk_size
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.resampling import bootstrap, check_parametric
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star", "ss")
 _COMPLETE_NOTE = (
@@ -80,7 +80,7 @@ def is_defined(data: Lifetimes) -> bool:
     return not _brackets(Samples.stack([data]))[0]
 
 
-def with_pvalues(fitted: Fitted, reps: int, seed: int) -> GoodnessOfFit:
+def with_pvalues(fitted: SampleFit, reps: int, seed: int) -> GoodnessOfFit:
     observed = _of_one(fitted.dist, fitted.data)
     check_parametric(fitted.data)
 
@@ -182,7 +182,7 @@ def _tails(dist: Distribution, samples: Samples) -> Tails:
     real = samples.counts > 0
     time = np.where(real, samples.lower, samples.time_at(1)[:, None])
     entry = 0.0 if samples.entry is None else np.where(real, samples.entry, np.inf).min(1)[:, None]
-    return Window(dist, entry, _last_limit(samples)).log_tails(time)
+    return Truncated(dist, entry, _last_limit(samples)).log_tails(time)
 
 
 def _last_limit(samples: Samples) -> Any:

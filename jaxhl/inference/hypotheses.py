@@ -9,7 +9,7 @@ import numpy as np
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.inference.likelihood import contributions
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 
 
 class Comparable(Protocol):
@@ -31,7 +31,7 @@ class Comparable(Protocol):
     def status(self) -> Any: ...
     @property
     def needle(self) -> Any: ...
-    def _one(self) -> Fitted: ...
+    def _one(self) -> SampleFit: ...
 
 
 @dataclasses.dataclass(frozen=True)

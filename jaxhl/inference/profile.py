@@ -7,12 +7,12 @@ import numpy as np
 from jaxhl.data.checks import as_numbers
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.intervals import likelihood_ratio
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 
 _SIDES = np.array([-1.0, 1.0])
 
 
-def profile_curve(fitted: Fitted, name: str, values: Any) -> tuple[np.ndarray, Estimates]:
+def profile_curve(fitted: SampleFit, name: str, values: Any) -> tuple[np.ndarray, Estimates]:
     """The values, and the refits with one parameter held at each."""
     fitted.check_profile()
     parameter = fitted.ranges[name]
@@ -24,7 +24,7 @@ def profile_curve(fitted: Fitted, name: str, values: Any) -> tuple[np.ndarray, E
 
 
 @np.errstate(all="ignore")
-def _spanning(fitted: Fitted, name: str) -> np.ndarray:
+def _spanning(fitted: SampleFit, name: str) -> np.ndarray:
     """Values that cover the part of a profile that is worth looking at."""
     parameter, index = fitted.ranges[name], list(fitted.ranges).index(name)
     centre, far = fitted.estimates.links[index], 6 * fitted.units[index]

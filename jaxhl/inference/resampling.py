@@ -13,12 +13,12 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.progressive import progressive_samples, progressive_tails
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import on_each_device
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import whole_number
-from jaxhl.inference.sample_fit import Fitted, count_statuses, listed
+from jaxhl.inference.sample_fit import SampleFit, count_statuses, listed
 from jaxhl.optimize.verdict import Status
 from jaxhl.runtime.progress import progress_bar
 
@@ -29,7 +29,7 @@ Draw = Callable[[Distribution, int, Generator], Samples]
 
 
 def bootstrap(
-    fitted: Fitted,
+    fitted: SampleFit,
     statistic: Callable[[Samples, Estimates], np.ndarray],
     reps: int,
     seed: int,
@@ -115,7 +115,7 @@ def _resampled(data: Lifetimes, _: Distribution, reps: int, rng: Generator) -> S
 
 def _progressive(removed: np.ndarray, dist: Distribution, reps: int, rng: Generator) -> Samples:
     tails = progressive_tails(_uniform(rng, (reps, len(removed))), removed)
-    return progressive_samples(Window(dist, _AFTER_ZERO).isf(tails), removed)
+    return progressive_samples(Truncated(dist, _AFTER_ZERO).isf(tails), removed)
 
 
 def _unit_by_unit(
@@ -124,7 +124,7 @@ def _unit_by_unit(
     dist = dist._unchecked(value[units] if np.ndim(value) else value for value in dist._values)
     shape, entry, limit = (reps, len(units)), data.entry[units], data.limit[units]
     drawn = Samples(
-        Window(dist, np.maximum(entry, _AFTER_ZERO), limit).isf(_uniform(rng, shape)),
+        Truncated(dist, np.maximum(entry, _AFTER_ZERO), limit).isf(_uniform(rng, shape)),
         entry=np.broadcast_to(entry, shape) if entry.any() else None,
         limit=np.broadcast_to(limit, shape) if (limit < np.inf).any() else None,
     )

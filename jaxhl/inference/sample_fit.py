@@ -22,7 +22,7 @@ from jaxhl.optimize.verdict import FAILED, STATUS_NAMES
 
 
 @dataclasses.dataclass(frozen=True)
-class Fitted:
+class SampleFit:
     """This one has no covariates; a regression's extends it."""
 
     task: Task

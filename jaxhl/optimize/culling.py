@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxhl.optimize.newton import Lanes
 from jaxhl.optimize.problem import Problem
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 
 _ARRIVED = 0.02  # in log-likelihood: what a lane at an optimum still has to gain
 _QUORUM = 0.5  # of the starts that hold nothing
@@ -12,7 +12,7 @@ _SHARP = 0.5  # the greatest variance in any direction at an optimum that leaves
 _BEHIND = 5.0  # in log-likelihood: what a lane may yet make up beyond its present pace
 
 
-def futile(problem: Problem, lanes: Lanes, leg: Leg) -> np.ndarray:
+def futile(problem: Problem, lanes: Lanes, stage: Stage) -> np.ndarray:
     """All but the best lane, once most agree on a sharp optimum that none has beaten. Otherwise
     those that lag too far behind a strict optimum to reach it in the steps that they have left."""
     unheld = (lanes.movable | ~problem.free).all(axis=0)
@@ -26,4 +26,4 @@ def futile(problem: Problem, lanes: Lanes, leg: Leg) -> np.ndarray:
             return np.arange(len(goal)) != best
     bar = lanes.value[lanes.strict & unheld].min(initial=np.inf)
     lag = lanes.value - bar - lanes.left * lanes.gain
-    return (lanes.left > 0) & (lanes.left < leg.steps - 10) & (lag > _BEHIND) & (not leg.held)
+    return (lanes.left > 0) & (lanes.left < stage.steps - 10) & (lag > _BEHIND) & (not stage.held)

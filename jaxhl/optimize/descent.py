@@ -1,4 +1,4 @@
-"""Taking lanes down one leg. Each turn evaluates the live lanes, and moves each by a step.
+"""Taking lanes down one stage. Each turn evaluates the live lanes, and moves each by a step.
 
 The step knows nothing of the objective, so one program serves all with as many coordinates.
 """
@@ -13,9 +13,9 @@ from jax import Array, lax
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.packing import packed, places, unpacked
 from jaxhl.optimize.culling import futile
-from jaxhl.optimize.newton import Lanes, Limits, advance
+from jaxhl.optimize.newton import Lanes, StepLimits, advance
 from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
-from jaxhl.optimize.stages import Leg, limits_on
+from jaxhl.optimize.stages import Stage, limits_on
 from jaxhl.runtime import programs
 from jaxhl.runtime.devices import Work, aligned
 from jaxhl.runtime.internals.fusion import as_one_kernel
@@ -25,25 +25,25 @@ _ROOM = 65 * _BLOCK  # lanes in a call; rows a power of two long would collide i
 # With more coordinates, NumPy's overhead counts for less than the wait for another program.
 _MOST_COORDINATES = {"small": 6, "bulk": 12}
 
-Descend = Callable[[Problem, Lanes, np.ndarray, Leg], Lanes]
+Descend = Callable[[Problem, Lanes, np.ndarray, Stage], Lanes]
 """`descend`, or a variant of it."""
 
 
-def descend(problem: Problem, lanes: Lanes, rows: np.ndarray, leg: Leg) -> Lanes:
+def descend(problem: Problem, lanes: Lanes, rows: np.ndarray, stage: Stage) -> Lanes:
     """Advance each lane, on the sample in `rows`, until it has no steps left."""
     table, live = packed(lanes), np.flatnonzero(lanes.left > 0)
     if not len(live):
         return lanes
     place = places(Lanes, len(lanes.point))
-    step = _stepper(len(lanes.point), problem.work, limits_on(problem, leg))
-    culls = leg.culls and len(problem.sizes) == 1
+    step = _stepper(len(lanes.point), problem.work, limits_on(problem, stage))
+    culls = stage.culls and len(problem.sizes) == 1
     state, turn = table if len(live) == len(rows) else table.take(live, axis=1), 0
     while len(live):
-        state = step(state, problem.evaluate(state[place.trial], rows[live], rough=leg.rough))
+        state = step(state, problem.evaluate(state[place.trial], rows[live], rough=stage.rough))
         turn += 1
         if culls and turn > 2 and turn % 2:
             table[:, live] = state
-            dropped = futile(problem, unpacked(Lanes, table), leg)
+            dropped = futile(problem, unpacked(Lanes, table), stage)
             table[place.left, dropped], table[place.value, dropped] = 0, np.inf
             state = table.take(live, axis=1)
         going = state[place.left.start].nonzero()[0]
@@ -62,7 +62,9 @@ def step_program(k: int, work: Work) -> programs.Program | None:
     return programs.program(_advance_blocks, (k,), [((height, _ROOM), float)], "search", "small")
 
 
-def _stepper(k: int, work: Work, limits: Limits) -> Callable[[np.ndarray, Evaluation], np.ndarray]:
+def _stepper(
+    k: int, work: Work, limits: StepLimits
+) -> Callable[[np.ndarray, Evaluation], np.ndarray]:
     """`advance`, of packed lanes."""
     if (program := step_program(k, work)) is None:
         return lambda state, at: packed(advance(unpacked(Lanes, state), at, limits))
@@ -98,7 +100,7 @@ def _advance_blocks(k: int, given: Array) -> Array:
         tolerances = Tolerances(*given[-1, k + 2 : k + 2 + len(Tolerances._fields)])
         block = lax.dynamic_slice_in_dim(given, i * _BLOCK, _BLOCK, 1)
         lanes, at = unpacked(Lanes, block[:height]), unpacked(Evaluation, block[height:-1])
-        advanced = advance(lanes, at, Limits(floor, enough, tolerances))
+        advanced = advance(lanes, at, StepLimits(floor, enough, tolerances))
         # Packed first, the fields would not be vectorized.
         for rows, field in zip(place, advanced, strict=True):
             corner = np.int32(rows.start), i * _BLOCK

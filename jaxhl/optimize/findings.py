@@ -11,7 +11,15 @@ from jaxhl.numerics.control import when
 from jaxhl.numerics.packing import packed, unpacked
 from jaxhl.numerics.precision import is_jax, namespace
 from jaxhl.optimize.problem import Problem
-from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, FLAT, NOT_IDENTIFIED, SPIKE, Ends
+from jaxhl.optimize.verdict import (
+    BOUNDARY,
+    CONVERGED,
+    DEGENERATE,
+    FAILED,
+    FLAT,
+    NOT_IDENTIFIED,
+    Ends,
+)
 
 OUTCLASSED = 2.0  # in log-likelihood: more than chance allows
 HOPELESS = 25.0
@@ -44,7 +52,7 @@ class Findings:
     runner_up = _kept(1)
     ridge = _kept(2)  # confirmed, or only flat so far
     edge = _kept(3)
-    stray = _kept(4)  # an end that has shown nothing, or else a spike
+    unresolved = _kept(4)  # an end that has shown nothing, or else a spike
     rival = _kept(5)  # an edge that outclasses the interior
 
     @classmethod
@@ -71,8 +79,10 @@ class Findings:
     @property
     def unsettled(self) -> Ends:
         """The best end that is no optimum of either kind."""
-        edge, stray = self.edge, self.stray
-        return edge.where((edge.value <= stray.value) | (stray.status == SPIKE), stray)
+        edge, unresolved = self.edge, self.unresolved
+        return edge.where(
+            (edge.value <= unresolved.value) | (unresolved.status == DEGENERATE), unresolved
+        )
 
     @property
     def bar(self) -> Any:
@@ -92,9 +102,9 @@ class Findings:
             return xp.where(chosen & ends.exists, by, np.inf)
 
         strict = among(ends.status == CONVERGED)
-        best, is_spike = strict.min(axis=0), ends.status == SPIKE
+        best, is_spike = strict.min(axis=0), ends.status == DEGENERATE
         # Of a ridge's equally good points, the one nearest the origin is the one to keep.
-        plainness = ends.value + margin(problem, ends.value) * abs(ends.point).max(axis=0)
+        plainness = ends.value + tie_width(problem, ends.value) * abs(ends.point).max(axis=0)
         ranks = [
             strict,
             among(strict > best + _DISTINCT, strict),
@@ -117,10 +127,10 @@ class Findings:
         """
         xp = namespace(self.table)
         interior, edge, rival = self.interior, self.edge, self.rival
-        best = interior.where(interior.exists, edge.where(edge.exists, self.stray))
+        best = interior.where(interior.exists, edge.where(edge.exists, self.unresolved))
         best = rival.where(rival.exists, best)
-        best = best._replace(status=xp.where(best.status == SPIKE, BOUNDARY, best.status))
-        lead = xp.where(rival.exists, OUTCLASSED, 10 * margin(problem, best.value))
+        best = best._replace(status=xp.where(best.status == DEGENERATE, BOUNDARY, best.status))
+        lead = xp.where(rival.exists, OUTCLASSED, 10 * tie_width(problem, best.value))
         lesser = self.runner_up if problem.seeks_roots else interior.only(rival.exists)
         return best, edge.only(edge.value < best.value - lead), lesser
 
@@ -153,7 +163,7 @@ def _packed_nothing(k: int) -> np.ndarray:
     return packed(nothing)
 
 
-def margin(problem: Problem, value: Any) -> Any:
+def tie_width(problem: Problem, value: Any) -> Any:
     """Values of the objective that differ by less than this are equal."""
     return 10 * problem.tolerances.gain + problem.tolerances.noise(value, problem.sizes)
 
@@ -187,13 +197,13 @@ def _spacings(problem: Problem, points: Any, wanted: Any) -> Any:
     scores, points = xp.zeros(wanted.size, points.dtype), points.reshape(len(points), -1)
     if xp is np:
         for lane in np.flatnonzero(wanted):
-            scores[lane] = problem.spacings(points[:, lane], lane % samples)
+            scores[lane] = problem.bounded_fit(points[:, lane], lane % samples)
         return scores.reshape(wanted.shape)
 
     def score(state: tuple[Any, Any]) -> tuple[Any, Any]:
         waiting, scores = state
         lane = waiting.argmax()
-        value = problem.spacings(points[:, lane], lane % samples).astype(scores.dtype)
+        value = problem.bounded_fit(points[:, lane], lane % samples).astype(scores.dtype)
         return waiting.at[lane].set(False), scores.at[lane].set(value)
 
     scores = lax.while_loop(lambda state: state[0].any(), score, (wanted.ravel(), scores))[1]

@@ -61,7 +61,7 @@ class Lanes(NamedTuple):
         return self.point - self.earlier
 
 
-class Limits(NamedTuple):
+class StepLimits(NamedTuple):
     """What is the same for all the lanes that advance together."""
 
     floor: Any
@@ -107,7 +107,7 @@ class _Trial(NamedTuple):
     """Of the step that led there."""
 
 
-def advance(lanes: Lanes, at: Evaluation, limits: Limits) -> Lanes:
+def advance(lanes: Lanes, at: Evaluation, limits: StepLimits) -> Lanes:
     """The next state, given the evaluation of `lanes.trial`.
 
     A better point is accepted, and proposes the next step. From a worse one the lane makes a
@@ -221,7 +221,7 @@ def _is_closing_in(
     return is_shrinking | is_arriving
 
 
-def _is_at_a_limit(point: Vector, movable: Flags, limits: Limits) -> Flag:
+def _is_at_a_limit(point: Vector, movable: Flags, limits: StepLimits) -> Flag:
     is_beyond = (point <= limits.floor) | (point >= limits.tolerances.reach)
     return (is_beyond & movable).any(axis=0)
 

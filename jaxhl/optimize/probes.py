@@ -7,14 +7,14 @@ import numpy as np
 from jaxhl.numerics import matrices
 from jaxhl.numerics.control import when
 from jaxhl.numerics.precision import namespace
-from jaxhl.optimize.findings import Findings, margin
+from jaxhl.optimize.findings import Findings, tie_width
 from jaxhl.optimize.problem import Problem
 from jaxhl.optimize.search import Round
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, FLAT, NOT_IDENTIFIED, Ends
 
-_REFIT = (Leg(60, held=True),)
-_AND_RELEASE = (Leg(40, enough=1e-3, held=True), Leg(100))
+_REFIT = (Stage(60, held=True),)
+_AND_RELEASE = (Stage(40, enough=1e-3, held=True), Stage(100))
 _ELSEWHERE = (-10.0, -4.0, -1.0, 1.0, 4.0, 10.0)
 _CENTRAL = 3.0  # the coordinates of an ordinary point are within this
 _ACROSS = 30.0  # and this is far on the other side
@@ -28,7 +28,7 @@ def rounds(problem: Problem) -> list[Round]:
     ridge = Round(2 * len(problem.free), _beats_the_optimum, _along_a_ridge, _REFIT, _if_level)
     support = Round(2, _nears_the_data, _on_the_data, _REFIT, _if_reached)
     escape = Round(len(_ELSEWHERE) * len(problem.free), _would_fail, _elsewhere, _AND_RELEASE)
-    return [gorge, ridge, escape, *[support] * bool(problem.on_support.any())]
+    return [gorge, ridge, escape, *[support] * bool(problem.is_gap.any())]
 
 
 # A gorge: parameters that are each well determined, but so tightly correlated that the Hessian
@@ -39,7 +39,7 @@ def _gorge(problem: Problem, found: Findings) -> tuple[Ends, Any, Any, Any]:
     """The end in question, whether it may be one, its loosest coordinate, and half a standard
     deviation along that."""
     ridge, other = found.ridge, found.unsettled
-    end = ridge.where(ridge.value < other.value + margin(problem, ridge.value), other)
+    end = ridge.where(ridge.value < other.value + tie_width(problem, ridge.value), other)
     scaled, scales = matrices.equilibrate(end.hess)
     inverse, definite = matrices.invert(scaled, least=100 * problem.tolerances.eps)
     cov = inverse * scales * scales[:, None] * problem.free
@@ -77,7 +77,7 @@ def _if_it_rises(problem: Problem, found: Findings, probes: Ends, index: Any) ->
 
 def _beats_the_optimum(problem: Problem, found: Findings) -> Any:
     ridge = found.ridge
-    return ridge.value + margin(problem, ridge.value) < found.optimum.value
+    return ridge.value + tie_width(problem, ridge.value) < found.optimum.value
 
 
 def _has_no_effect(problem: Problem, ridge: Ends) -> Any:
@@ -93,7 +93,7 @@ def _along_a_ridge(problem: Problem, found: Findings, index: Any) -> tuple[Any, 
     inward = central - outward / 2
     other = xp.where(abs(at) < _CENTRAL, at + outward / 4, inward)
     other = xp.where(_has_no_effect(problem, ridge), -_ACROSS * outward, other)
-    other = xp.where(problem.on_support & _has_no_effect(problem, ridge), -_ACROSS, other)
+    other = xp.where(problem.is_gap & _has_no_effect(problem, ridge), -_ACROSS, other)
     is_second = (index % 2 == 1)[:, None]
     held = (np.arange(len(at))[:, None] == index // 2)[..., None] & ridge.loose[:, None]
     # From far along a ridge, moving one coordinate alone overflows; so the second probe moves all.
@@ -104,7 +104,7 @@ def _along_a_ridge(problem: Problem, found: Findings, index: Any) -> tuple[Any, 
 
 def _if_level(problem: Problem, found: Findings, probes: Ends, index: Any) -> Ends:
     ridge = found.ridge
-    xp, k, slack = namespace(ridge.point), len(ridge.point), margin(problem, ridge.value)
+    xp, k, slack = namespace(ridge.point), len(ridge.point), tie_width(problem, ridge.value)
     probed = (np.arange(k)[:, None] == index // 2)[..., None] & ridge.loose[:, None]
     level = (probed & (probes.value < ridge.value + slack)).sum(axis=1)
     pinned = probed.any(axis=1) & (level < 1 + _has_no_effect(problem, ridge))
@@ -122,11 +122,11 @@ def _if_level(problem: Problem, found: Findings, probes: Ends, index: Any) -> En
 
 def _would_fail(problem: Problem, found: Findings) -> Any:
     is_alone = ~found.interior.exists & ~found.edge.exists
-    return is_alone & found.stray.exists & (found.stray.status == FAILED)
+    return is_alone & found.unresolved.exists & (found.unresolved.status == FAILED)
 
 
 def _elsewhere(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]:
-    xp, at = namespace(index), found.stray.point[:, None]
+    xp, at = namespace(index), found.unresolved.point[:, None]
     held = (np.arange(len(at))[:, None] == index // len(_ELSEWHERE))[..., None]
     values = xp.take(xp.asarray(_ELSEWHERE), index % len(_ELSEWHERE))[:, None]
     return xp.where(held, values, xp.clip(at, -_CENTRAL, _CENTRAL)), ~held
@@ -138,7 +138,7 @@ def _elsewhere(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]
 
 def _closing(problem: Problem, found: Findings) -> Any:
     edge = found.edge
-    return problem.on_support & (edge.runaway < 0) & (edge.point < _NEAR_THE_DATA)
+    return problem.is_gap & (edge.runaway < 0) & (edge.point < _NEAR_THE_DATA)
 
 
 def _nears_the_data(problem: Problem, found: Findings) -> Any:

@@ -63,7 +63,7 @@ class Problem:
 
     free: np.ndarray
     """(k, 1): the coordinates that may move."""
-    on_support: np.ndarray
+    is_gap: np.ndarray
     """(k, 1): the coordinates that measure a gap from the data to an end of the support."""
     sizes: Any
     """The number of observations in each sample; 0 for one that is not to be fitted."""
@@ -96,7 +96,7 @@ class Problem:
     def floor(self) -> np.ndarray:
         """(k, 1): the least value of each coordinate. A support must end beyond the data."""
         return np.where(
-            self.on_support, np.log(self.closest * self.tolerances.eps), -self.tolerances.reach
+            self.is_gap, np.log(self.closest * self.tolerances.eps), -self.tolerances.reach
         )
 
     def of_each(self, values: Any) -> Any:
@@ -111,7 +111,7 @@ class Problem:
         """
         raise NotImplementedError
 
-    def spacings(self, point: Any, row: Any) -> Any:
+    def bounded_fit(self, point: Any, row: Any) -> Any:
         """The log product of spacings of one sample at one point."""
         raise NotImplementedError
 
@@ -122,19 +122,19 @@ class Problem:
         """Of several roots, that at which this is least is the answer."""
         raise NotImplementedError
 
-    def margins(self, points: Any) -> list[Any]:
+    def constraints(self, points: Any) -> list[Any]:
         """Smooth functions of the points, positive at the origin, that are 0 on a wall."""
         return []
 
-    def pressed(self, points: Any) -> Any:
+    def is_on_a_wall(self, points: Any) -> Any:
         """Which points lie against an edge that is not at infinity."""
         return False
 
-    def spiked(self, points: Any, rows: Any) -> Any:
+    def is_degenerate(self, points: Any, rows: Any) -> Any:
         """At which points one of several components is a spike."""
         return False
 
-    def labels(self, points: Any) -> Any:
+    def relabelling(self, points: Any) -> Any:
         """(k, k, samples): the signed permutations that put twin components in order, if any."""
         return None
 
@@ -144,7 +144,7 @@ class Subset(Problem):
 
     def __init__(self, whole: Problem, rows: np.ndarray) -> None:
         self.whole, self.rows, self.sizes = whole, rows, whole.sizes[rows]
-        self.free, self.on_support, self.closest = whole.free, whole.on_support, whole.closest
+        self.free, self.is_gap, self.closest = whole.free, whole.is_gap, whole.closest
         self.tolerances, self.work, self.has_walls = whole.tolerances, whole.work, whole.has_walls
         self.breaks = whole.breaks
         self.is_likelihood, self.seeks_roots = whole.is_likelihood, whole.seeks_roots
@@ -160,17 +160,17 @@ class Subset(Problem):
     def evaluate(self, points: Any, rows: Any, live: Any = True, rough: Any = False) -> Evaluation:
         return self.whole.evaluate(points, self.rows[rows], live, rough)
 
-    def spacings(self, point: Any, row: Any) -> Any:
-        return self.whole.spacings(point, self.rows[row])
+    def bounded_fit(self, point: Any, row: Any) -> Any:
+        return self.whole.bounded_fit(point, self.rows[row])
 
     def ranking(self, points: Any, rows: Any) -> Any:
         return self.whole.ranking(points, self.rows[rows])
 
-    def margins(self, points: Any) -> list[Any]:
-        return self.whole.margins(points)
+    def constraints(self, points: Any) -> list[Any]:
+        return self.whole.constraints(points)
 
-    def pressed(self, points: Any) -> Any:
-        return self.whole.pressed(points)
+    def is_on_a_wall(self, points: Any) -> Any:
+        return self.whole.is_on_a_wall(points)
 
-    def spiked(self, points: Any, rows: Any) -> Any:
-        return self.whole.spiked(points, self.rows[rows])
+    def is_degenerate(self, points: Any, rows: Any) -> Any:
+        return self.whole.is_degenerate(points, self.rows[rows])

@@ -10,11 +10,11 @@ from jaxhl.optimize import probes, starts
 from jaxhl.optimize.findings import HOPELESS, Findings
 from jaxhl.optimize.problem import Problem
 from jaxhl.optimize.search import Round
-from jaxhl.optimize.stages import Leg
-from jaxhl.optimize.verdict import FAILED, SPIKE
+from jaxhl.optimize.stages import Stage
+from jaxhl.optimize.verdict import DEGENERATE, FAILED
 
-QUICK, THOROUGH, LONGEST = Leg(60), Leg(100), Leg(400)
-_WARM_UP = Leg(12, enough=0.01, held=True)
+QUICK, THOROUGH, LONGEST = Stage(60), Stage(100), Stage(400)
+_WARM_UP = Stage(12, enough=0.01, held=True)
 _NEARLY = 1e-3  # from here, one exact step ends at an optimum
 _ALONG_A_VALLEY = 2.5
 _RESCUERS = 24
@@ -32,10 +32,10 @@ def quick(problem: Problem, start: Any, rough: bool) -> list[Round]:
     `rough` says whether a rough evaluation is of the objective itself. If not, it only gives the
     start.
     """
-    approach = Leg(30, _NEARLY, rough=True) if rough else Leg(8, 0.05, rough=True)
+    approach = Stage(30, _NEARLY, rough=True) if rough else Stage(8, 0.05, rough=True)
     finish = QUICK._replace(within=0.0)
-    glance = (Leg(3, held=True, rough=rough), Leg(8, 0.01, rough=rough), finish)
-    along = (Leg(40, _NEARLY, rough=rough), finish._replace(within=-_NEARLY))
+    glance = (Stage(3, held=True, rough=rough), Stage(8, 0.01, rough=rough), finish)
+    along = (Stage(40, _NEARLY, rough=rough), finish._replace(within=-_NEARLY))
     m = problem.origins.shape[1]
     first = _scattered(problem, range(m), _all, approach, QUICK)
     return [
@@ -70,7 +70,7 @@ def after_a_subsample(problem: Problem, leads: Any) -> list[Round]:
     ]
 
 
-def many(problem: Problem, count: int, leg: Leg = THOROUGH, culls: bool = True) -> Round:
+def many(problem: Problem, count: int, stage: Stage = THOROUGH, culls: bool = True) -> Round:
     """More starts than the default are asked for to be sure; so all of those run to their end."""
     culls = (
         culls
@@ -78,20 +78,20 @@ def many(problem: Problem, count: int, leg: Leg = THOROUGH, culls: bool = True) 
         and problem.origins.shape[1] == 1
         and not problem.seeks_roots
     )
-    legs = (each._replace(culls=culls) for each in (_WARM_UP, leg))
-    return _scattered(problem, range(count), _all, *legs)
+    stages = (each._replace(culls=culls) for each in (_WARM_UP, stage))
+    return _scattered(problem, range(count), _all, *stages)
 
 
-def given(points: Any, *legs: Leg) -> Round:
+def given(points: Any, *stages: Stage) -> Round:
     """From these points (k, lanes, samples)."""
 
     def at(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]:
         return namespace(index).take(problem.of_each(points), index, axis=1, mode="clip"), True
 
-    return Round(points.shape[1], _all, at, legs)
+    return Round(points.shape[1], _all, at, stages)
 
 
-def _scattered(problem: Problem, which: range, wanted: Any, *legs: Leg) -> Round:
+def _scattered(problem: Problem, which: range, wanted: Any, *stages: Stage) -> Round:
     origins = problem.origins
     design = starts.scattered(problem.free[:, 0], -(-which.stop // origins.shape[1]))
 
@@ -100,7 +100,7 @@ def _scattered(problem: Problem, which: range, wanted: Any, *legs: Leg) -> Round
         points, movable = (take(x, turn, axis=1, mode="clip")[..., None] for x in design)
         return points + take(problem.of_each(origins), origin, axis=1, mode="clip"), movable
 
-    return Round(len(which), wanted, at, legs)
+    return Round(len(which), wanted, at, stages)
 
 
 def _all(problem: Problem, found: Findings) -> Any:
@@ -113,7 +113,7 @@ def _without_optimum(problem: Problem, found: Findings) -> Any:
 
 def _lost(problem: Problem, found: Findings) -> Any:
     ends = found.ends
-    return ~(ends.exists & (ends.status != FAILED) & (ends.status != SPIKE)).any(axis=0)
+    return ~(ends.exists & (ends.status != FAILED) & (ends.status != DEGENERATE)).any(axis=0)
 
 
 def _far_or_lost(problem: Problem, found: Findings) -> Any:

@@ -1,4 +1,4 @@
-"""The search: rounds of starts, each taken down some legs of Newton's method and judged.
+"""The search: rounds of starts, each taken down some stages of Newton's method and judged.
 
 It runs in NumPy, on just the samples that want each round, and compiles nothing. `traced` plays
 the same rounds inside a user's program.
@@ -17,7 +17,7 @@ from jaxhl.optimize.descent import Descend
 from jaxhl.optimize.findings import Findings
 from jaxhl.optimize.newton import Lanes
 from jaxhl.optimize.problem import Problem, Subset
-from jaxhl.optimize.stages import Leg, along_walls, at_the_start, keep_up, setting_out
+from jaxhl.optimize.stages import Stage, along_walls, at_the_start, keep_up, setting_out
 from jaxhl.optimize.verdict import Ends, judge
 
 _MOST_LANES = 1 << 14  # at a time, which bounds the memory
@@ -32,7 +32,7 @@ class Round(NamedTuple):
     starts: Callable[[Problem, Findings, Any], tuple[Any, Any]]
     """For the lanes of these numbers: their points and which coordinates are not held, as arrays
     that broadcast to (k, lanes, samples). The numbers come in whole pairs."""
-    legs: tuple[Leg, ...]
+    stages: tuple[Stage, ...]
     review: Callable[[Problem, Findings, Ends, Any], Ends] | None = None
     """Where the lanes only probe an earlier end: what their ends (lanes, samples) show of it."""
 
@@ -71,13 +71,13 @@ def descents(
     descend: Descend,
     points: np.ndarray,
     movable: Any,
-    legs: Sequence[Leg],
+    stages: Sequence[Stage],
     bar: Any = np.inf,
 ) -> tuple[Ends, np.ndarray]:
     """The end that one start for each sample leads to, and what it has yet to gain. `bar` is the
     value to beat."""
     rows = np.arange(len(problem.sizes))
-    lanes = _down(problem, descend, points, movable, rows, legs, bar)
+    lanes = _down(problem, descend, points, movable, rows, stages, bar)
     return judge(problem, lanes, rows), lanes.gain
 
 
@@ -86,7 +86,7 @@ def _play(problem: Problem, each: Round, found: Findings, descend: Descend) -> F
     index, samples = np.arange(each.lanes), len(problem.sizes)
     rows = np.arange(each.lanes * samples) % samples
     points, movable = each.launched(problem, found, index)
-    lanes = _down(problem, descend, points, movable, rows, each.legs, found.bar[rows])
+    lanes = _down(problem, descend, points, movable, rows, each.stages, found.bar[rows])
     ends = packed(judge(problem, lanes, rows)).reshape(-1, each.lanes, samples)
     return found.with_ends(problem, each.shown(problem, found, ends, index))
 
@@ -97,13 +97,13 @@ def _down(
     points: np.ndarray,
     movable: Any,
     rows: np.ndarray,
-    legs: Sequence[Leg],
+    stages: Sequence[Stage],
     bar: Any,
 ) -> Lanes:
     lanes = at_the_start(problem, points, movable, rows)
     live = lanes.size > 0
-    for i, leg in enumerate(along_walls(problem, tuple(legs))):
+    for i, stage in enumerate(along_walls(problem, tuple(stages))):
         if i > 0:
-            live &= keep_up(lanes, bar, leg)
-        lanes = descend(problem, setting_out(problem, lanes, movable, live, leg), rows, leg)
+            live &= keep_up(lanes, bar, stage)
+        lanes = descend(problem, setting_out(problem, lanes, movable, live, stage), rows, stage)
     return slid(problem, descend, lanes, rows)

@@ -35,7 +35,7 @@ def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
     """The solver's Hessian is from one short step before the optimum; `polish` takes it again."""
     best, edge, lesser = found.reported(problem)
     xp = namespace(best.value)
-    if (order := problem.labels(best.point)) is not None:
+    if (order := problem.relabelling(best.point)) is not None:
         best = best._replace(
             point=matrices.times(order, best.point),
             hess=matrices.product(matrices.product(order, best.hess), order),
@@ -45,7 +45,7 @@ def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
         rows = np.arange(len(problem.sizes))
         hess = problem.evaluate(best.point, rows).holding(problem.free).hess
         best = best._replace(hess=xp.where(best.status == CONVERGED, hess, best.hess))
-    at_support = problem.on_support & (best.runaway < 0) & best.strict
+    at_support = problem.is_gap & (best.runaway < 0) & best.strict
     strict = (best.status == CONVERGED) | at_support.any(axis=0)
     on_ridge, free = best.status == NOT_IDENTIFIED, problem.free & ~at_support
     cov, null = generalized_inverse(best.hess, strict, free, problem.tolerances)

@@ -1,4 +1,4 @@
-"""A descent is made of legs: stretches of Newton's method, each with its own limits."""
+"""A descent is made of stages: stretches of Newton's method, each with its own limits."""
 
 from typing import Any, NamedTuple
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from jaxhl.numerics.precision import is_jax, namespace
 from jaxhl.optimize import newton
-from jaxhl.optimize.newton import Lanes, Limits
+from jaxhl.optimize.newton import Lanes, StepLimits
 from jaxhl.optimize.problem import Problem, Tolerances
 
-_SAFE_MOVE = 0.3  # a last step this short is taken unseen by the next leg
+_SAFE_MOVE = 0.3  # a last step this short is taken unseen by the next stage
 _ROUGH = Tolerances.of(np.float32)
 
 
-class Leg(NamedTuple):
+class Stage(NamedTuple):
     """It begins afresh where the one before it ended. In a trace, its fields are traced."""
 
     steps: Any
@@ -31,42 +31,48 @@ class Leg(NamedTuple):
     """Whether the coordinates along which the objective jumps stay still."""
 
 
-def along_walls(problem: Problem, legs: tuple[Leg, ...]) -> tuple[Leg, ...]:
-    """A jump stops a lane in every coordinate. Further legs let the others go on to their best,
+def along_walls(problem: Problem, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    """A jump stops a lane in every coordinate. Further stages let the others go on to their best,
     which may free it again."""
-    if not problem.breaks.any() or legs[-1].held:
-        return legs
-    free = legs[-1]._replace(culls=False)
-    return (*legs[:-1], *[free._replace(within=np.inf), Leg(free.steps, at_a_wall=True)] * 2, free)
+    if not problem.breaks.any() or stages[-1].held:
+        return stages
+    free = stages[-1]._replace(culls=False)
+    return (
+        *stages[:-1],
+        *[free._replace(within=np.inf), Stage(free.steps, at_a_wall=True)] * 2,
+        free,
+    )
 
 
 def at_the_start(problem: Problem, points: Any, movable: Any, rows: Any) -> Lanes:
-    """Lanes that have yet to take their first leg."""
+    """Lanes that have yet to take their first stage."""
     xp = namespace(points)
     points = xp.clip(xp.where(problem.free, points, 0), problem.floor, problem.tolerances.reach)
     return newton.begin(points, movable, problem.sizes[rows], steps=0)
 
 
-def keep_up(last: Lanes, bar: Any, leg: Leg) -> Any:
-    """Which lanes have done well enough to take a further leg. `bar` is the value to beat."""
-    return last.value < namespace(last.value).where(leg.within < np.inf, bar + leg.within, np.inf)
+def keep_up(last: Lanes, bar: Any, stage: Stage) -> Any:
+    """Which lanes have done well enough to take a further stage. `bar` is the value to beat."""
+    return last.value < namespace(last.value).where(
+        stage.within < np.inf, bar + stage.within, np.inf
+    )
 
 
-def setting_out(problem: Problem, last: Lanes, movable: Any, live: Any, leg: Leg) -> Lanes:
-    """The lanes at the start of a leg. Those that are not `live` get no steps, and no value."""
+def setting_out(problem: Problem, last: Lanes, movable: Any, live: Any, stage: Stage) -> Lanes:
+    """The lanes at the start of a stage. Those that are not `live` get no steps, and no value."""
     is_safe = (abs(last.trial - last.point).max(axis=0) < _SAFE_MOVE) & (last.gain < 1)
     is_safe &= not problem.has_walls  # it may lead over one
     points = namespace(last.point).where(is_safe, last.trial, last.point)
-    free = problem.free & (movable | (leg.held == 0)) & ~(problem.breaks & (leg.at_a_wall > 0))
-    lanes = newton.begin(points, free, last.size, steps=leg.steps * live)
+    free = problem.free & (movable | (stage.held == 0)) & ~(problem.breaks & (stage.at_a_wall > 0))
+    lanes = newton.begin(points, free, last.size, steps=stage.steps * live)
     return lanes._replace(earlier=last.earlier, later=last.later)
 
 
-def limits_on(problem: Problem, leg: Leg) -> Limits:
-    if is_jax(leg.rough):
+def limits_on(problem: Problem, stage: Stage) -> StepLimits:
+    if is_jax(stage.rough):
         pairs = zip(_ROUGH, problem.tolerances, strict=True)
-        tolerances = Tolerances._make(namespace(leg.rough).where(leg.rough, *x) for x in pairs)
+        tolerances = Tolerances._make(namespace(stage.rough).where(stage.rough, *x) for x in pairs)
     else:
-        tolerances = _ROUGH if leg.rough else problem.tolerances
+        tolerances = _ROUGH if stage.rough else problem.tolerances
     floor = namespace(tolerances.reach).maximum(problem.floor, -tolerances.reach)
-    return Limits(floor, leg.enough, tolerances)
+    return StepLimits(floor, stage.enough, tolerances)

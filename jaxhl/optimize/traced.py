@@ -1,7 +1,7 @@
-"""The search inside a user's program: the same rounds, legs and steps, joined by JAX's loops.
+"""The search inside a user's program: the same rounds, stages and steps, joined by JAX's loops.
 
 Shapes are fixed here, so a round takes two lanes for every sample at a time, and masks those that
-are not wanted. All rounds and legs share one loop, so that Newton's method is compiled once.
+are not wanted. All rounds and stages share one loop, so that Newton's method is compiled once.
 """
 
 import functools
@@ -18,7 +18,7 @@ from jaxhl.optimize.findings import Findings
 from jaxhl.optimize.newton import Lanes, advance
 from jaxhl.optimize.problem import Problem
 from jaxhl.optimize.search import Round
-from jaxhl.optimize.stages import Leg, along_walls, at_the_start, keep_up, limits_on, setting_out
+from jaxhl.optimize.stages import Stage, along_walls, at_the_start, keep_up, limits_on, setting_out
 from jaxhl.optimize.verdict import Ends, judge
 from jaxhl.runtime.devices import on_cpu
 from jaxhl.runtime.internals.fusion import as_one_kernel
@@ -28,16 +28,16 @@ _BLOCK_ON_A_CPU, _BLOCK_ON_AN_ACCELERATOR = 64, 1024  # lanes that advance toget
 
 
 def search(problem: Problem, rounds: Sequence[Round]) -> Findings:
-    rounds = [each._replace(legs=along_walls(problem, each.legs)) for each in rounds]
+    rounds = [each._replace(stages=along_walls(problem, each.stages)) for each in rounds]
     play = functools.partial(_play, problem, rounds)
     return lax.fori_loop(0, len(rounds), play, Findings.none(problem))
 
 
 def _play(problem: Problem, rounds: Sequence[Round], i: Array, before: Findings) -> Findings:
     """Round number i."""
-    most, samples = max(len(each.legs) for each in rounds), len(problem.sizes)
-    legs = jnp.asarray([(each.legs * most)[:most] for each in rounds], float)[i]
-    lane_count, leg_count = jnp.asarray([(each.lanes, len(each.legs)) for each in rounds])[i]
+    most, samples = max(len(each.stages) for each in rounds), len(problem.sizes)
+    stages = jnp.asarray([(each.stages * most)[:most] for each in rounds], float)[i]
+    lane_count, stage_count = jnp.asarray([(each.lanes, len(each.stages)) for each in rounds])[i]
     rows = jnp.tile(np.arange(samples), _PAIR)
 
     def of_round(part: Callable[[Round], Any]) -> Any:
@@ -50,7 +50,7 @@ def _play(problem: Problem, rounds: Sequence[Round], i: Array, before: Findings)
         index = pair * _PAIR + jnp.arange(_PAIR)
         live = (wanted & (index < lane_count)[:, None]).reshape(-1)
         points, movable = of_round(lambda each: each.launched(problem, found, index))
-        lanes = _down(problem, points, movable, rows, live, bar, legs, leg_count)
+        lanes = _down(problem, points, movable, rows, live, bar, stages, stage_count)
         ends = packed(judge(problem, lanes, rows)).reshape(-1, _PAIR, samples)
         ends = of_round(
             lambda each: jnp.broadcast_to(each.shown(problem, found, ends, index), ends.shape)
@@ -68,26 +68,28 @@ def _down(
     rows: Array,
     live: Array,
     bar: Array,
-    legs: Array,
+    stages: Array,
     count: Array,
 ) -> Lanes:
-    """The live lanes after the first `count` of the legs. The others have no value."""
+    """The live lanes after the first `count` of the stages. The others have no value."""
 
-    def take_leg(i: Array, state: tuple[Lanes, Array]) -> tuple[Lanes, Array]:
-        (last, live), leg = state, Leg(*legs[i])
-        leg = leg._replace(rough=leg.rough > 0)
-        live &= (i == 0) | keep_up(last, bar, leg)
-        return _descend(problem, setting_out(problem, last, movable, live, leg), rows, leg), live
+    def take_stage(i: Array, state: tuple[Lanes, Array]) -> tuple[Lanes, Array]:
+        (last, live), stage = state, Stage(*stages[i])
+        stage = stage._replace(rough=stage.rough > 0)
+        live &= (i == 0) | keep_up(last, bar, stage)
+        return _descend(
+            problem, setting_out(problem, last, movable, live, stage), rows, stage
+        ), live
 
     first = at_the_start(problem, points, movable, rows)
-    return lax.fori_loop(0 * count, count, take_leg, (first, live))[0]
+    return lax.fori_loop(0 * count, count, take_stage, (first, live))[0]
 
 
-def _descend(problem: Problem, lanes: Lanes, rows: Array, leg: Leg) -> Lanes:
+def _descend(problem: Problem, lanes: Lanes, rows: Array, stage: Stage) -> Lanes:
     """The lanes that have steps left wait on a stack. Each turn takes a block from its top and
     puts back those that go on, so a finished lane's place is refilled and none waits."""
     block = _BLOCK_ON_A_CPU if on_cpu() else _BLOCK_ON_AN_ACCELERATOR
-    place, limits = np.arange(min(block, len(rows)), dtype=np.int32), limits_on(problem, leg)
+    place, limits = np.arange(min(block, len(rows)), dtype=np.int32), limits_on(problem, stage)
 
     def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         table, stack, top = state
@@ -95,7 +97,7 @@ def _descend(problem: Problem, lanes: Lanes, rows: Array, leg: Leg) -> Lanes:
         taken, live = lax.dynamic_slice_in_dim(stack, base, len(place)), base + place < top
         taken = jnp.where(live, taken, taken[0])
         some = unpacked(Lanes, rows_of(table, taken).T)
-        at = problem.evaluate(some.trial, rows_of(rows, taken), live, leg.rough)
+        at = problem.evaluate(some.trial, rows_of(rows, taken), live, stage.rough)
         moved = advance(some, at, limits)
         table = _stored(table, taken, packed(moved).T, top - base)
         return table, *_pushed(stack, base, taken, (moved.left > 0) & live)

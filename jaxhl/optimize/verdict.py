@@ -32,7 +32,7 @@ STATUS_NAMES = np.array(STATUSES)
 CONVERGED, BOUNDARY, NOT_IDENTIFIED, FAILED, INVALID_DATA = map(int, Status)
 FLAT = -1
 """A ridge, or flat ground at an edge: probes have yet to tell which."""
-SPIKE = -2
+DEGENERATE = -2
 """A component that has shrunk onto a few observations, whether or not it has an optimum there."""
 
 
@@ -71,9 +71,9 @@ def judge(problem: Problem, lanes: Lanes, rows: Any) -> Ends:
     status, runaway, loose = where_needed(
         doubtful, functools.partial(_not_strict, problem), (lanes,), plain
     )
-    spike = problem.spiked(lanes.point, rows) & (lanes.value < np.inf)
+    spike = problem.is_degenerate(lanes.point, rows) & (lanes.value < np.inf)
     ends = Ends(
-        status=xp.where(spike, SPIKE, xp.where(strict, CONVERGED, status)),
+        status=xp.where(spike, DEGENERATE, xp.where(strict, CONVERGED, status)),
         point=xp.where(strict, lanes.point + lanes.move, lanes.point),
         value=xp.where(strict, lanes.value - lanes.gain, lanes.value),
         hess=lanes.hess,
@@ -116,7 +116,9 @@ def _not_strict(problem: Problem, lanes: Lanes) -> tuple[Any, Any, Any]:
     sane = lanes.value < tolerances.eps**-2
     status = xp.where(flat, FLAT, xp.where(running, BOUNDARY, FAILED))
     walled = problem.has_walls & (lanes.radius < _STOPPED) & ~flat
-    status = xp.where(sane, xp.where(problem.pressed(point) | walled, BOUNDARY, status), FAILED)
+    status = xp.where(
+        sane, xp.where(problem.is_on_a_wall(point) | walled, BOUNDARY, status), FAILED
+    )
     runaway *= ~walled
     return status, runaway * (status == BOUNDARY), involved(null, tolerances)
 

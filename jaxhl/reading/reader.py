@@ -71,7 +71,7 @@ def read(
 
 
 @dataclass
-class Reading:
+class FileContents:
     sample: np.ndarray | Lifetimes
     sources: list[str]
     """Where each part of the sample came from, in words."""
@@ -96,7 +96,7 @@ def reading(
     path: source.Source,
     options: Options,
     spoken_for: Callable[[Table], Collection[Column]] = lambda _: (),
-) -> Reading:
+) -> FileContents:
     """The columns that are `spoken_for` have another use, so no role is guessed for them."""
     table, totals = summaries.set_apart(_table(source.load(path), options))
     table = blocks.stacked(table, options.columns.values())
@@ -113,7 +113,7 @@ def reading(
         sources = ["every number as a time"]
     if "start" in used:
         sources.append(f"lifetimes in {options.unit or 'days'}")
-    return Reading(result, sources, table, kept)
+    return FileContents(result, sources, table, kept)
 
 
 def _table(content: bytes | str, options: Options) -> Table:

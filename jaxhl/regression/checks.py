@@ -10,7 +10,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.errors import DataError, DataWarning, warn
 from jaxhl.regression.cases import TIME, Cases
-from jaxhl.regression.coordinates import Layout
+from jaxhl.regression.coordinates import RegressionCoordinates
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.whitening import whitening
@@ -32,19 +32,19 @@ def check_size(data: Lifetimes, k: int) -> None:
         raise DataError(f"Too few rows: {rows}, for {k} parameters and coefficients.")
 
 
-def check_scales(layout: Layout, cases: Cases) -> None:
+def check_scales(coordinates: RegressionCoordinates, cases: Cases) -> None:
     """The formula must not repeat the baseline's level, nor the covariates of a pure scale."""
-    structure, weights = layout.structure, cases.weights
+    structure, weights = coordinates.structure, cases.weights
     if structure.form != AFT or structure.model._has_fixed_times:  # the baseline is the intercept
-        free, design = np.isnan(layout.held[structure.slices[TIME]]), cases.designs[TIME]
+        free, design = np.isnan(coordinates.held[structure.slices[TIME]]), cases.designs[TIME]
         names, design = np.array(structure.names_on(TIME), object)[free], design[:, free]
         whitening(design, weights @ design / weights.sum(), weights, names)
     for target in cases.designs.keys() - {TIME}:
         if structure.link_of(target)[0] == structure.link_of(TIME)[0]:
             both = (TIME, target)
-            free = np.isnan(np.concatenate([layout.held[structure.slices[t]] for t in both]))
+            free = np.isnan(np.concatenate([coordinates.held[structure.slices[t]] for t in both]))
             design = np.hstack([cases.designs[t] for t in both])[:, free]
-            centre = np.concatenate([layout.blocks[t].centre for t in both])[free]
+            centre = np.concatenate([coordinates.blocks[t].centre for t in both])[free]
             names = np.array([name for t in both for name in structure.names_on(t)], object)
             try:
                 whitening(design, centre, weights, names[free])
@@ -55,24 +55,26 @@ def check_scales(layout: Layout, cases: Cases) -> None:
                 ) from None
 
 
-def check_levels(layout: Layout, cases: Cases, formulas: Mapping[str, Formula]) -> None:
+def check_levels(
+    coordinates: RegressionCoordinates, cases: Cases, formulas: Mapping[str, Formula]
+) -> None:
     """A group with a time scale of its own needs a bound on each side, or that scale runs away."""
-    structure, samples = layout.structure, cases.samples
+    structure, samples = coordinates.structure, cases.samples
     outlived = samples.lower[0] > (0 if samples.entry is None else samples.entry[0])
     outlived |= True if samples.upper is None else samples.lower[0] == samples.upper[0]
     outlived &= cases.weights > 0
-    if not outlived.any() and _can_move(layout, cases, TIME, cases.weights > 0):
+    if not outlived.any() and _can_move(coordinates, cases, TIME, cases.weights > 0):
         raise DataError("All the rows are left-censored, so the likelihood has no maximum.")
     sides = {
         "There are no failures at the level {}: all its rows are right-censored": samples.event[0],
         "No unit is seen working at the level {}: all its rows are left-censored": outlived,
     }
     for (target, formula), (fault, bounded) in itertools.product(formulas.items(), sides.items()):
-        held = layout.held[structure.slices[target]]
+        held = coordinates.held[structure.slices[target]]
         is_time = structure.link_of(target)[0] == structure.link_of(TIME)[0]
         told = set()
         for level, rows in _groups_without(bounded, formula, cases, cases.designs[target]):
-            if is_time and _can_move(layout, cases, target, rows):
+            if is_time and _can_move(coordinates, cases, target, rows):
                 raise DataError(
                     f"{fault.format(level)}, so the likelihood has no maximum. Merge the level "
                     "with another, or leave out its rows."
@@ -124,10 +126,12 @@ def _groups_without(
             yield f"{name} = {values[0]:g}", others
 
 
-def _can_move(layout: Layout, cases: Cases, target: str, rows: np.ndarray) -> bool:
+def _can_move(
+    coordinates: RegressionCoordinates, cases: Cases, target: str, rows: np.ndarray
+) -> bool:
     """Whether the free coefficients can move these rows and no others."""
-    block, live = layout.blocks[target], cases.weights > 0
+    block, live = coordinates.blocks[target], cases.weights > 0
     columns = (cases.designs[target][live] - block.centre) @ block.basis
-    columns = np.column_stack([columns, np.full(len(columns), layout.is_centred(target))])
+    columns = np.column_stack([columns, np.full(len(columns), coordinates.is_centred(target))])
     wanted = rows[live].astype(float)
     return bool(abs(columns @ np.linalg.lstsq(columns, wanted)[0] - wanted).max() < 1e-6)

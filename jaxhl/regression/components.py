@@ -5,7 +5,7 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import Model
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.estimation.objectives.spikes import CORE, FLANK, TALL, is_an_accident
 
 _FEW = 3  # a component has at least as many parameters, with its weight
@@ -31,7 +31,7 @@ def has_spike(dist: Distribution, sample: Samples, coefficients: int) -> bool:
         counts[exact]
     )
     little = few / sample.counts.sum() / 2
-    law = Window(dist, **{k: x for k, x in sample.columns.items() if k in ("entry", "limit")})
+    law = Truncated(dist, **{k: x for k, x in sample.columns.items() if k in ("entry", "limit")})
     height = time * law.pdf(time)
     around = time * np.exp(np.multiply.outer([-1, 0, 1], np.minimum(TALL * little / height, 100)))
     spiked = exact & (-np.diff(law.sf(around), axis=0) < little).all(axis=0)

@@ -29,7 +29,7 @@ class Block(NamedTuple):
         return self.held + (self.basis @ point[self.place]).T
 
 
-class Layout:
+class RegressionCoordinates:
     """`held` has the value of each fixed unknown, and NaN for the free ones."""
 
     def __init__(self, structure: Structure, held: np.ndarray, cases: Cases) -> None:

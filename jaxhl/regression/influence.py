@@ -7,8 +7,8 @@ import numpy as np
 from jaxhl.optimize import probes, rounds
 from jaxhl.optimize.search import search
 from jaxhl.optimize.verdict import Status
-from jaxhl.regression.likelihood import Likelihood
-from jaxhl.regression.search import Solution
+from jaxhl.regression.likelihood import RegressionLikelihood
+from jaxhl.regression.search import RegressionSolution
 from jaxhl.regression.specification import Specification
 from jaxhl.runtime.devices import placed
 from jaxhl.runtime.settings import own_settings
@@ -19,12 +19,12 @@ _LANES = 256
 
 
 def case_deletion(
-    spec: Specification, solution: Solution, refits: int | None
+    spec: Specification, solution: RegressionSolution, refits: int | None
 ) -> dict[str, np.ndarray]:
     rows = len(spec.data)
     refits = max(_EFFORT // rows, _LEAST_REFITS) if refits is None else refits
     with placed("small"), own_settings(), np.errstate(all="ignore"):
-        problem = Likelihood(spec.layout, spec.cases, spec.dtype)
+        problem = RegressionLikelihood(spec.coordinates, spec.cases, spec.dtype)
         problem.free = problem.free & ~_surplus(solution.null)[:, None]
         moves = _newton_steps(problem, solution)
         cook = _cook(moves, solution)
@@ -47,7 +47,7 @@ def _surplus(null: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(len(null)), held)
 
 
-def _newton_steps(problem: Likelihood, solution: Solution) -> np.ndarray:
+def _newton_steps(problem: RegressionLikelihood, solution: RegressionSolution) -> np.ndarray:
     """(size, rows): the step from the estimate on each likelihood that lacks one row.
 
     A row's Hessian has the rank of its few links, so Woodbury's identity serves.
@@ -66,7 +66,10 @@ def _newton_steps(problem: Likelihood, solution: Solution) -> np.ndarray:
 
 
 def _refit(
-    problem: Likelihood, solution: Solution, rows: np.ndarray, starts: np.ndarray
+    problem: RegressionLikelihood,
+    solution: RegressionSolution,
+    rows: np.ndarray,
+    starts: np.ndarray,
 ) -> np.ndarray:
     """Both measures. They are infinite if the maximum is lost to an edge, and else NaN if lost."""
     without = copy.copy(problem)
@@ -81,5 +84,5 @@ def _refit(
     return np.where(ends.status == Status.CONVERGED, measures, lost)
 
 
-def _cook(moves: np.ndarray, solution: Solution) -> np.ndarray:
+def _cook(moves: np.ndarray, solution: RegressionSolution) -> np.ndarray:
     return (moves * (solution.hess @ moves)).sum(axis=0)

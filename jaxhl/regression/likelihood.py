@@ -20,7 +20,7 @@ from jaxhl.optimize.descent import step_program
 from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
 from jaxhl.regression import components
 from jaxhl.regression.cases import Cases
-from jaxhl.regression.coordinates import Layout
+from jaxhl.regression.coordinates import RegressionCoordinates
 from jaxhl.regression.support import Wall
 
 _TOUCHING, _CLEAR = 1e-4, 0.02  # gaps: a row that lies on a wall, and one that is well off it
@@ -37,7 +37,7 @@ class Piece(NamedTuple):
     origin: np.ndarray
 
 
-class Likelihood(Problem):
+class RegressionLikelihood(Problem):
     """Minus the log-likelihood, less `offset`. It has one sample, unless `omitted` is set."""
 
     omitted: np.ndarray | None = None
@@ -45,30 +45,30 @@ class Likelihood(Problem):
     barrier = 0.0
     """The weight of a penalty that keeps the walls of the support away from the data."""
 
-    def __init__(self, layout: Layout, cases: Cases, dtype: Any) -> None:
-        self.layout, self.cases, self.model = layout, cases, layout.structure.kernel
-        self.free, self.sizes = layout.free[:, None], cases.samples.n.astype(float)
+    def __init__(self, coordinates: RegressionCoordinates, cases: Cases, dtype: Any) -> None:
+        self.coordinates, self.cases, self.model = coordinates, cases, coordinates.structure.kernel
+        self.free, self.sizes = coordinates.free[:, None], cases.samples.n.astype(float)
         self.tolerances, self.has_walls = Tolerances.of(dtype), declarations.has_walls(self.model)
-        self.on_support, self.far, self._dtype = self.free & False, np.zeros(1), dtype
-        if step := step_program(layout.size, self.work):
+        self.is_gap, self.far, self._dtype = self.free & False, np.zeros(1), dtype
+        if step := step_program(coordinates.size, self.work):
             step.build_ahead()
-        self.targets, self.slopes, self.origin = layout.predictors(cases.designs)
+        self.targets, self.slopes, self.origin = coordinates.predictors(cases.designs)
         self._slots = [np.flatnonzero(self.targets == j) for j in range(len(self.origin))]
         moves_a_break = np.array([each.moves_a_break for each in self.model._parameters.values()])
         self.breaks = self.free & moves_a_break[self.targets, None]
         self.offset, self._terms = 0.0, list[tuple[Piece, Summand]]()
         for term in likelihood(
-            cases.samples, Context(np.exp(layout.log_unit), self.tolerances.eps)
+            cases.samples, Context(np.exp(coordinates.log_unit), self.tolerances.eps)
         ):
             live = np.flatnonzero(term.weight)
             for start in range(0, len(live), _VALUES):
                 self._include(term, live[start : start + _VALUES])
-        walls = Wall.all_of(self.model, cases.samples[0], np.exp(layout.log_unit))
+        walls = Wall.all_of(self.model, cases.samples[0], np.exp(coordinates.log_unit))
         self.walls = [(self._piece(wall.rows), wall) for wall in walls]
 
     @functools.cached_property
     def origins(self) -> np.ndarray:
-        return self.layout.origins(np.zeros(self.layout.size), self.cases)[..., None]
+        return self.coordinates.origins(np.zeros(self.coordinates.size), self.cases)[..., None]
 
     def evaluate(self, points: np.ndarray, rows: np.ndarray, *_: Any, **__: Any) -> Evaluation:
         size, lanes = points.shape
@@ -91,13 +91,15 @@ class Likelihood(Problem):
                 total.value[some][~is_clear.all(axis=1)] = np.inf
         return total
 
-    def spacings(self, point: np.ndarray, row: int) -> Any:
+    def bounded_fit(self, point: np.ndarray, row: int) -> Any:
         return log_spacings(*self._fitted(point, row))
 
-    def spiked(self, points: np.ndarray, rows: np.ndarray) -> Any:
+    def is_degenerate(self, points: np.ndarray, rows: np.ndarray) -> Any:
         if not declarations.has_components(self.model):
             return False
-        if (count := self.layout.size - self.layout.k) == 0:  # all rows have one law, as in a fit
+        if (
+            count := self.coordinates.size - self.coordinates.k
+        ) == 0:  # all rows have one law, as in a fit
             links = self._links(self._piece(np.zeros(1, int)), points)[..., 0]
             return self._spikes.values(links, 0 * rows, self._dtype) > 0
         fits = map(self._fitted, points.T, rows)
@@ -105,11 +107,11 @@ class Likelihood(Problem):
 
     @functools.cached_property
     def _spikes(self) -> Summand:
-        unit = np.exp(self.layout.log_unit)
+        unit = np.exp(self.coordinates.log_unit)
         (term,) = spikes.terms(self.cases.samples, Context(unit, self.tolerances.eps))
         return Summand(self.model, term, unit)
 
-    def labels(self, points: np.ndarray) -> Any:
+    def relabelling(self, points: np.ndarray) -> Any:
         """At the mean covariates. What is fixed, or has other covariates, tells twins apart."""
         if not declarations.has_twins(self.model):
             return None
@@ -124,12 +126,12 @@ class Likelihood(Problem):
             matrix[here, there] = sign
         return matrix
 
-    def margins(self, points: np.ndarray) -> list[Any]:
+    def constraints(self, points: np.ndarray) -> list[Any]:
         """Of the first row, which speaks for all unless a spline's shape has covariates."""
         links = self._links(self._piece(np.zeros(1, int)), points)
-        return declarations.margins(self.model, links[..., 0])
+        return declarations.constraints(self.model, links[..., 0])
 
-    def pressed(self, points: np.ndarray) -> Any:
+    def is_on_a_wall(self, points: np.ndarray) -> Any:
         return self.touching(points) > 0
 
     def touching(self, points: np.ndarray) -> Any:
@@ -152,7 +154,7 @@ class Likelihood(Problem):
                 slopes = wall._replace(times=wall.times[worst]).slopes(links[:, lanes, worst])
                 way = slopes[self.targets] * self.slopes[:, piece.rows[worst]]
                 # The baseline moves all the rows' walls alike, so it goes first if it can.
-                way[self.layout.k :] *= ~way[: self.layout.k].any(axis=0)
+                way[self.coordinates.k :] *= ~way[: self.coordinates.k].any(axis=0)
                 lengths = (_CLEAR - gaps[lanes, worst]) / (way * way).sum(axis=0)
                 points[:, lanes] += np.nan_to_num(way * lengths)
             if (points == before).all():
@@ -180,10 +182,13 @@ class Likelihood(Problem):
         sample = self.cases.samples
         kept = self.omitted is None or np.arange(sample.width) != self.omitted[row]
         sample = dataclasses.replace(sample, weights=sample.counts * kept)
-        return self.layout.distribution(point, self.cases.designs), sample[0]
+        return self.coordinates.distribution(point, self.cases.designs), sample[0]
 
     def _include(self, term: Term, rows: np.ndarray) -> None:
-        part, unit = term.map(lambda column: column[0, rows, None]), np.exp(self.layout.log_unit)
+        part, unit = (
+            term.map(lambda column: column[0, rows, None]),
+            np.exp(self.coordinates.log_unit),
+        )
         summand = Summand(self.model, part, unit, by_row=True)
         summand.program(self._dtype).build_ahead()
         self.offset += float(summand.offset.sum())

@@ -12,27 +12,27 @@ from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.estimates import Estimates, Ranges
 from jaxhl.estimation.task import Task
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.problem import Tolerances
 from jaxhl.optimize.verdict import INVALID_DATA, involved
 from jaxhl.regression.cases import Cases
-from jaxhl.regression.coordinates import Layout
-from jaxhl.regression.search import Solution, solve
+from jaxhl.regression.coordinates import RegressionCoordinates
+from jaxhl.regression.search import RegressionSolution, solve
 from jaxhl.regression.specification import Specification
 from jaxhl.regression.surface import RegressionSurface
 
 
 @dataclasses.dataclass(frozen=True)
-class FittedRegression(Fitted):
+class RegressionFit(SampleFit):
     spec: Specification
-    solution: Solution
+    solution: RegressionSolution
 
     has_covariates = True
 
     @classmethod
-    def of(cls, spec: Specification, solution: Solution) -> Self:
+    def of(cls, spec: Specification, solution: RegressionSolution) -> Self:
         task = Task(spec.structure.model, fixed=spec.fixed, dtype=spec.dtype)
-        found = _described(spec, spec.layout, solution)
+        found = _described(spec, spec.coordinates, solution)
         for name, value in spec.fixed.items():  # free of rounding
             found.params[list(spec.structure.labels).index(name)] = value
         return cls(task, spec.data, found, spec, solution)
@@ -56,9 +56,11 @@ class FittedRegression(Fitted):
         return RegressionSurface(self.spec, self.solution, self.estimates)
 
     def laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
-        layout = self.spec.layout
-        points = np.column_stack([layout.point(each) for each in self._unknowns(layout, links)])
-        return np.array(layout.distribution(points, designs)._values)
+        coordinates = self.spec.coordinates
+        points = np.column_stack(
+            [coordinates.point(each) for each in self._unknowns(coordinates, links)]
+        )
+        return np.array(coordinates.distribution(points, designs)._values)
 
     def check_likelihood(self, subject: str) -> None:
         self.spec.sampling.check_likelihood(subject)
@@ -66,11 +68,11 @@ class FittedRegression(Fitted):
     @property
     @np.errstate(all="ignore")
     def units(self) -> np.ndarray:
-        return abs(self.spec.layout.jacobian(self.solution.point)).max(axis=1)[self._shown]
+        return abs(self.spec.coordinates.jacobian(self.solution.point)).max(axis=1)[self._shown]
 
     @property
     def dist(self) -> Distribution:
-        return self.spec.layout.distribution(self.solution.point, self.spec.cases.designs)
+        return self.spec.coordinates.distribution(self.solution.point, self.spec.cases.designs)
 
     def held_at(self, name: str, values: np.ndarray, links: np.ndarray, starts: int) -> Estimates:
         spec, j = self.spec, list(self.ranges).index(name)
@@ -79,12 +81,12 @@ class FittedRegression(Fitted):
             tangent = np.nan_to_num(cov[j] / cov[j, j], nan=0, posinf=0, neginf=0)
 
         def one(link: float, start: np.ndarray) -> Estimates:
-            held = spec.layout.held.copy()
+            held = spec.coordinates.held.copy()
             held[self._shown[j]] = link
-            layout = Layout(spec.structure, held, spec.cases)
+            coordinates = RegressionCoordinates(spec.structure, held, spec.cases)
             # The tangent may leave a curved valley; so start from behind it too.
             ahead = start + np.nan_to_num(link - start[j], posinf=0, neginf=0) * tangent
-            return self._refit(layout, spec.cases, np.array([ahead, start]), starts)
+            return self._refit(coordinates, spec.cases, np.array([ahead, start]), starts)
 
         return _stacked(map(one, self.ranges[name].to_link(values), links))
 
@@ -94,7 +96,9 @@ class FittedRegression(Fitted):
         def one(sample: Samples) -> Estimates:
             if not sample.event.any():
                 return Estimates.invalid(1, len(self.ranges)).take(0)
-            return self._refit(self.spec.layout, Cases(sample, designs), self.estimates.links[None])
+            return self._refit(
+                self.spec.coordinates, Cases(sample, designs), self.estimates.links[None]
+            )
 
         return lambda samples: _stacked(one(samples[i : i + 1]) for i in range(len(samples)))
 
@@ -102,32 +106,38 @@ class FittedRegression(Fitted):
     def _shown(self) -> list[int]:
         return list(self.spec.structure.labels.values())
 
-    def _unknowns(self, layout: Layout, links: np.ndarray) -> np.ndarray:
-        unknowns = np.tile(layout.held, (len(links), 1))
+    def _unknowns(self, coordinates: RegressionCoordinates, links: np.ndarray) -> np.ndarray:
+        unknowns = np.tile(coordinates.held, (len(links), 1))
         unknowns[:, self._shown] = links
         return unknowns
 
-    def _refit(self, layout: Layout, cases: Cases, links: np.ndarray, starts: int = 1) -> Estimates:
-        solution = solve(layout, cases, self._unknowns(layout, links), starts, self.task.dtype)
+    def _refit(
+        self, coordinates: RegressionCoordinates, cases: Cases, links: np.ndarray, starts: int = 1
+    ) -> Estimates:
+        solution = solve(
+            coordinates, cases, self._unknowns(coordinates, links), starts, self.task.dtype
+        )
         if np.isnan(solution.loglik) and has_threshold(self.task.model):  # held beyond the data
             solution = solution._replace(status=INVALID_DATA)
-        return _described(self.spec, layout, solution)
+        return _described(self.spec, coordinates, solution)
 
 
 def _stacked(each: Any) -> Estimates:
     return Estimates(*map(np.array, zip(*each, strict=True)))
 
 
-def _described(spec: Specification, layout: Layout, found: Solution) -> Estimates:
+def _described(
+    spec: Specification, coordinates: RegressionCoordinates, found: RegressionSolution
+) -> Estimates:
     """The solution as the baseline's parameters and the coefficients."""
-    structure, k = layout.structure, layout.k
-    shown, free = list(structure.labels.values()), np.isnan(layout.held)
+    structure, k = coordinates.structure, coordinates.k
+    shown, free = list(structure.labels.values()), np.isnan(coordinates.held)
     is_threshold = [each.starts_support for each in structure.ranges[:k]]
     has_own = [name in structure.columns for name in structure.family.param_names]
     weight = np.float64(spec.sampling.mean_weight(spec.counts))
 
     def values(point: Any) -> np.ndarray:
-        return structure.values(layout.unknowns(point + np.zeros(layout.size)))[shown]
+        return structure.values(coordinates.unknowns(point + np.zeros(coordinates.size)))[shown]
 
     def runaway(point: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """Which unknowns run away, given the coordinates that do."""
@@ -141,11 +151,13 @@ def _described(spec: Specification, layout: Layout, found: Solution) -> Estimate
         return np.append(ways, np.where(leading, np.sign(pace), 0))[shown]
 
     with np.errstate(all="ignore"):
-        jacobian = layout.jacobian(found.point)
+        jacobian = coordinates.jacobian(found.point)
         # Scaled first, since the square of a tiny or huge coefficient may not be a float.
         sizes = np.where(free, abs(jacobian).max(axis=1), 1)
         unit = jacobian / sizes[:, None]
-        comparable = np.vstack([np.where(layout.powers[:, None], unit[:k], jacobian[:k]), unit[k:]])
+        comparable = np.vstack(
+            [np.where(coordinates.powers[:, None], unit[:k], jacobian[:k]), unit[k:]]
+        )
         undetermined = (
             involved(comparable @ found.null, Tolerances.of(spec.dtype)) | np.isnan(found.cov).any()
         )
@@ -154,7 +166,7 @@ def _described(spec: Specification, layout: Layout, found: Solution) -> Estimate
             status=np.int8(found.status),
             n=np.int64(spec.counts.sum()),
             params=values(found.point),
-            links=layout.unknowns(found.point)[shown],
+            links=coordinates.unknowns(found.point)[shown],
             link_se=np.where(undetermined, np.nan, link_se)[shown],
             loglik=weight * found.loglik,
             objective=-weight * found.loglik,

@@ -70,10 +70,10 @@ def regress(
     )
 
     spec = Specification(task.model, formulas, frame, lifetimes, fixed, task.dtype, form, sampling)
-    checks.check_scales(spec.layout, spec.cases)
-    checks.check_levels(spec.layout, spec.cases, formulas)
+    checks.check_scales(spec.coordinates, spec.cases)
+    checks.check_levels(spec.coordinates, spec.cases, formulas)
     begin = spec.structure.links(start, "start") if start else None
-    solution = solve(spec.layout, spec.cases, begin, task.starts, task.dtype)
+    solution = solve(spec.coordinates, spec.cases, begin, task.starts, task.dtype)
     result = Regression(spec, with_sandwich(spec, solution) if sampling.robust else solution)
     if result.status != "converged":
         warn(f"{task.model.__name__} is {result.status}. {result.message}", FitWarning)

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import unknown
 
 
@@ -21,7 +21,7 @@ def residuals(kind: str, dist: Distribution, data: Lifetimes, seed: int) -> np.n
     if not known:
         raise unknown("kind of residual", kind, _KINDS, strict=True)
     bounds = np.stack([data.lower, data.upper])
-    hazards = -Window(dist, data.entry, data.limit).log_tails(bounds)[1]
+    hazards = -Truncated(dist, data.entry, data.limit).log_tails(bounds)[1]
     # 0 and inf stand for no bound, whatever mass a model has below 0 or at infinity.
     low, high = np.where((bounds == 0) | (bounds == np.inf), bounds, hazards)
     with np.errstate(all="ignore"):

@@ -17,12 +17,12 @@ from jaxhl.regression.cases import TIME, Designs
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.influence import case_deletion
-from jaxhl.regression.refits import FittedRegression
+from jaxhl.regression.refits import RegressionFit
 from jaxhl.regression.residuals import residuals
 from jaxhl.regression.sampling import Sampling
-from jaxhl.regression.search import Solution
+from jaxhl.regression.search import RegressionSolution
 from jaxhl.regression.specification import Specification
-from jaxhl.results.answers import Interval, Request, Rows, as_times
+from jaxhl.results.answers import Interval, IntervalOptions, Subjects, as_times
 from jaxhl.results.messages import Verdict
 from jaxhl.results.result import Result
 
@@ -36,9 +36,9 @@ class Regression(Result):
 
     _also_in_dict = ("formula", "on", "form", "robust", "coef", "coef_se")
 
-    def __init__(self, spec: Specification, solution: Solution) -> None:
-        self._spec, self._layout, self._solution = spec, spec.layout, solution
-        self._fitted = fitted = FittedRegression.of(spec, solution)
+    def __init__(self, spec: Specification, solution: RegressionSolution) -> None:
+        self._spec, self._coordinates, self._solution = spec, spec.coordinates, solution
+        self._fitted = fitted = RegressionFit.of(spec, solution)
         self._task, self._estimates, self._ranges = fitted.task, fitted.estimates, fitted.ranges
 
     @property
@@ -87,7 +87,7 @@ class Regression(Result):
 
     def predict(self, frame: Any) -> Distribution:
         """The distribution of each row's lifetime: its parameters have a value for each row."""
-        return self._layout.distribution(self._solution.point, self._designs(frame))
+        return self._coordinates.distribution(self._solution.point, self._designs(frame))
 
     def interval(
         self,
@@ -107,7 +107,9 @@ class Regression(Result):
         """
         rows = self._rows(frame)
         with checks.broadcasting(len(rows.index)):
-            return self._interval(f, rows.designs, Request(level, method, reps, seed, scale))
+            return self._interval(
+                f, rows.designs, IntervalOptions(level, method, reps, seed, scale)
+            )
 
     def survival(
         self,
@@ -122,7 +124,9 @@ class Regression(Result):
     ) -> "pd.DataFrame":
         """For each row and each of the ages, the chance to outlive it; or that of a unit that has
         reached `given`."""
-        return self._survival(self._rows(frame), times, given, Request(level, method, reps, seed))
+        return self._survival(
+            self._rows(frame), times, given, IntervalOptions(level, method, reps, seed)
+        )
 
     def quantile(
         self,
@@ -135,7 +139,7 @@ class Regression(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each row and each p, the time by which that share fails: estimate, low and high."""
-        return self._quantile(self._rows(frame), p, Request(level, method, reps, seed))
+        return self._quantile(self._rows(frame), p, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
         self,
@@ -148,7 +152,9 @@ class Regression(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each row and each age t, the mean time lived before it: estimate, low and high."""
-        return self._restricted_mean(self._rows(frame), t, Request(level, method, reps, seed))
+        return self._restricted_mean(
+            self._rows(frame), t, IntervalOptions(level, method, reps, seed)
+        )
 
     def restricted_mean_difference(
         self,
@@ -168,16 +174,16 @@ class Regression(Result):
         def difference(dist: Distribution) -> np.ndarray:
             return np.diff(dist.restricted_mean(times[:, None]))
 
-        asked = Request(level, method, reps, seed, "linear")
+        asked = IntervalOptions(level, method, reps, seed, "linear")
         found = self._limits(difference, rows.designs, asked)
-        return self._table(Rows(), "time", times, *found, asked)
+        return self._table(Subjects(), "time", times, *found, asked)
 
     def prediction_interval(
         self, frame: Any, level: float = 0.95, *, reps: int = 1000, seed: int = 0
     ) -> tuple[Any, Any]:
         """(low, high) for the lifetime of a new unit like each row, as in `Fit`."""
         designs = self._designs(frame)
-        dist = self._layout.distribution(self._solution.point, designs)
+        dist = self._coordinates.distribution(self._solution.point, designs)
         low, high = prediction_limits(self._fitted, dist, designs, level, reps, seed)
         return low, high
 
@@ -211,22 +217,22 @@ class Regression(Result):
     def _scored_loglik(self) -> Any:
         return super()._scored_loglik if self._spec.sampling.weights is None else np.float64("nan")
 
-    def _one(self) -> FittedRegression:
+    def _one(self) -> RegressionFit:
         return self._fitted
 
-    def _rows(self, frame: Any) -> Rows:
+    def _rows(self, frame: Any) -> Subjects:
         frame = frames.as_frame(frame)
-        return Rows(frame.index, self._designs(frame))
+        return Subjects(frame.index, self._designs(frame))
 
     def _approximation(self, designs: Designs) -> Approximation:
-        found, layout = self._solution, self._layout
-        dist = functools.partial(layout.distribution, designs=designs)
-        return Approximation(found.point, found.cov, found.null, layout.free, dist)
+        found, coordinates = self._solution, self._coordinates
+        dist = functools.partial(coordinates.distribution, designs=designs)
+        return Approximation(found.point, found.cov, found.null, coordinates.free, dist)
 
     def _designs(self, frame: Any) -> Designs:
         designs = self._spec.encode(frames.as_frame(frame))
         if self.on:
-            checks.check_rows(self._layout.distribution(self._solution.point, designs))
+            checks.check_rows(self._coordinates.distribution(self._solution.point, designs))
         return designs
 
     def _of_coefficients(self, values: np.ndarray) -> dict[str, float]:
@@ -254,12 +260,16 @@ class Regression(Result):
                 f"{side} meets the observed time in {touching} of {len(self.data)} rows. Such "
                 f"estimates are biased and have no Wald errors; for those, {cure}."
             )
-        k, layout, text = len(self.params), self._layout, super()._message()
+        k, coordinates, text = len(self.params), self._coordinates, super()._message()
         if self.status != "converged":
-            return text + layout.extrapolates(self._spec.cases) * (
+            return text + coordinates.extrapolates(self._spec.cases) * (
                 " The baseline is where every covariate is 0, far from these data: centre them."
             )
-        is_far = (abs(self._estimates.links[:k]) > 700) & layout.free[:k] & (layout.powers[:k] == 0)
+        is_far = (
+            (abs(self._estimates.links[:k]) > 700)
+            & coordinates.free[:k]
+            & (coordinates.powers[:k] == 0)
+        )
         return text + bool(is_far.any()) * (
             " The baseline lies so far from the data that its scale is beyond floating point: "
             "centre the covariates to see it. Coefficients and predictions are not affected."
@@ -292,4 +302,4 @@ class Regression(Result):
         spec = Specification(
             state["model"], formulas, *given, state["form"], Sampling(**state["sampling"])
         )
-        Regression.__init__(self, spec, Solution(**state["solution"]))
+        Regression.__init__(self, spec, RegressionSolution(**state["solution"]))

@@ -14,13 +14,13 @@ from jaxhl.optimize.findings import Findings
 from jaxhl.optimize.newton import Lanes, begin
 from jaxhl.optimize.search import Round, search
 from jaxhl.optimize.solution import concluded
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 from jaxhl.optimize.verdict import BOUNDARY, Ends
 from jaxhl.regression.cases import TIME, Cases
 from jaxhl.regression.components import mirrored
-from jaxhl.regression.coordinates import Layout
+from jaxhl.regression.coordinates import RegressionCoordinates
 from jaxhl.regression.forms import AFT
-from jaxhl.regression.likelihood import Likelihood
+from jaxhl.regression.likelihood import RegressionLikelihood
 from jaxhl.regression.specification import Specification
 from jaxhl.runtime.devices import placed
 from jaxhl.runtime.settings import own_settings
@@ -31,8 +31,8 @@ _COMPONENT_STARTS = 64  # their origins are apart already, and more starts mostl
 _BARRIERS = 10.0 ** -np.arange(1, 9)
 
 
-class Solution(NamedTuple):
-    """What the search found, in the coordinates of a `Layout`."""
+class RegressionSolution(NamedTuple):
+    """What the search found, in the coordinates of a `RegressionCoordinates`."""
 
     status: int
     point: np.ndarray
@@ -51,32 +51,36 @@ class Solution(NamedTuple):
     lesser_loglik: float = np.nan
 
 
-def _slide(barriers: Any, problem: Any, lanes: Lanes, rows: Any, leg: Leg) -> Lanes:
+def _slide(barriers: Any, problem: Any, lanes: Lanes, rows: Any, stage: Stage) -> Lanes:
     """Newton's method, where a fading barrier lets it slide along the walls of the support."""
     base = problem.base
-    if not base.walls or leg.held:
-        return descend(problem, lanes, rows, leg)
+    if not base.walls or stage.held:
+        return descend(problem, lanes, rows, stage)
     base.barrier = barriers[0]
     steps, points = lanes.left // (1 + bool(base.barrier)), base.inside(lanes.point)
     for weight in barriers:
         if not 0 < weight < 100 * problem.tolerances.eps:
             base.barrier, again = weight, begin(points, lanes.movable, lanes.size, steps)
             again = again._replace(earlier=lanes.earlier, later=lanes.later)
-            lanes = descend(problem, again, rows, leg)
+            lanes = descend(problem, again, rows, stage)
             points = lanes.point
     return lanes
 
 
 def solve(
-    layout: Layout, cases: Cases, start: np.ndarray | None, count: int | None, dtype: Any
-) -> Solution:
+    coordinates: RegressionCoordinates,
+    cases: Cases,
+    start: np.ndarray | None,
+    count: int | None,
+    dtype: Any,
+) -> RegressionSolution:
     """`start` has rows of unknowns, NaN where there is none; the baseline gets `count` starts."""
     with placed("small"), own_settings(), np.errstate(all="ignore"):
-        problem = Likelihood(layout, cases, dtype)
+        problem = RegressionLikelihood(coordinates, cases, dtype)
         points = []
         for each in () if start is None else np.atleast_2d(start):
-            guess = layout.unknowns(_guesses(problem)[:, 0]) if np.isnan(each).any() else each
-            points.append(layout.point(np.where(np.isnan(each), guess, each))[:, None])
+            guess = coordinates.unknowns(_guesses(problem)[:, 0]) if np.isnan(each).any() else each
+            points.append(coordinates.point(np.where(np.isnan(each), guess, each))[:, None])
         if start is None or (count or 1) > 1:
             points.append(_leads(problem, count, dtype))
         further = rounds.FOLLOW_UP
@@ -90,144 +94,155 @@ def solve(
         return _solution(problem, found)
 
 
-def with_sandwich(spec: Specification, solution: Solution) -> Solution:
+def with_sandwich(spec: Specification, solution: RegressionSolution) -> RegressionSolution:
     if np.isnan(solution.cov).any():
         return solution
     with placed("small"), own_settings(), np.errstate(all="ignore"):
-        problem = Likelihood(spec.layout, spec.cases, spec.dtype)
+        problem = RegressionLikelihood(spec.coordinates, spec.cases, spec.dtype)
         scores = problem.slopes * problem.by_row(solution.point)[0][problem.targets]
     return solution._replace(cov=spec.sampling.sandwich(solution.cov, scores, spec.counts))
 
 
-def _descend(problem: Likelihood, points: np.ndarray, leg: Leg, *then: Round) -> Findings:
-    return search(problem, [rounds.given(points[..., None], leg), *then], descent_for(problem))
+def _descend(
+    problem: RegressionLikelihood, points: np.ndarray, stage: Stage, *then: Round
+) -> Findings:
+    return search(problem, [rounds.given(points[..., None], stage), *then], descent_for(problem))
 
 
-def descent_for(problem: Likelihood, barriers: Any = (*_BARRIERS, 0.0)) -> Descend:
+def descent_for(problem: RegressionLikelihood, barriers: Any = (*_BARRIERS, 0.0)) -> Descend:
     """A maximum seldom lies on a threshold, and usually on an end."""
     return functools.partial(_slide, barriers if _is_bounded(problem) else [0.0])
 
 
-def _is_held_up(problem: Likelihood, end: Ends) -> bool:
+def _is_held_up(problem: RegressionLikelihood, end: Ends) -> bool:
     """Whether a wall has stopped a finite likelihood, which may rise along it. A pole is sharp."""
-    return _is_smooth(problem, end.hess) and bool(problem.pressed(end.point)[0])
+    return _is_smooth(problem, end.hess) and bool(problem.is_on_a_wall(end.point)[0])
 
 
-def is_at_a_pole(problem: Likelihood, solution: Solution) -> bool:
+def is_at_a_pole(problem: RegressionLikelihood, solution: RegressionSolution) -> bool:
     return bool(solution.touching) and not _is_smooth(problem, solution.hess)
 
 
-def _is_smooth(problem: Likelihood, hess: np.ndarray) -> bool:
+def _is_smooth(problem: RegressionLikelihood, hess: np.ndarray) -> bool:
     return bool(abs(hess).max() * problem.tolerances.eps**0.5 < problem.sizes[0])
 
 
-def _is_bounded(problem: Likelihood) -> bool:
+def _is_bounded(problem: RegressionLikelihood) -> bool:
     return problem.model._outline().bounded
 
 
-def _leads(problem: Likelihood, count: int | None, dtype: Any) -> np.ndarray:
+def _leads(problem: RegressionLikelihood, count: int | None, dtype: Any) -> np.ndarray:
     """The points from which to search all the rows."""
-    layout, cases, coarse = problem.layout, problem.cases, problem
+    coordinates, cases, coarse = problem.coordinates, problem.cases, problem
     if _is_large(problem):
-        slopes, size = problem.slopes[layout.k :], max(_EXPLORED_ROWS, 40 * layout.size)
+        slopes, size = problem.slopes[coordinates.k :], max(_EXPLORED_ROWS, 40 * coordinates.size)
         leverage = np.einsum("i,ij,ij->j", 1 / np.vecdot(slopes, slopes), slopes, slopes)
-        coarse = Likelihood(layout, cases.thinned(size, cases.log_time, leverage), dtype)
+        coarse = RegressionLikelihood(
+            coordinates, cases.thinned(size, cases.log_time, leverage), dtype
+        )
     guesses = _guesses(coarse)
     guess, first = guesses[:, 0], _descend(coarse, guesses, rounds.QUICK)
     if coarse is problem:
         return _starts(problem, guess, first, count, dtype)
-    if layout.k <= 2 and count is None and first.optimum.exists[0]:
+    if coordinates.k <= 2 and count is None and first.optimum.exists[0]:
         return first.leads()  # this many rows leave a scale and one shape in no doubt
     leads = _descend(coarse, _starts(coarse, guess, first, count, dtype), rounds.THOROUGH).leads()
     if leads.shape[1] == 1:
         return leads
     # Where a subsample is in doubt, all the rows may have an optimum that it lacks.
-    return np.column_stack([leads, np.append(guess[: layout.k], leads[layout.k :, 0])])
+    return np.column_stack([leads, np.append(guess[: coordinates.k], leads[coordinates.k :, 0])])
 
 
 def _starts(
-    problem: Likelihood, guess: np.ndarray, first: Findings, count: int | None, dtype: Any
+    problem: RegressionLikelihood, guess: np.ndarray, first: Findings, count: int | None, dtype: Any
 ) -> np.ndarray:
     """The guess, where it led, and the baseline's optima with and without covariates."""
-    layout, reached = problem.layout, first.leads()[:, 0]
-    usual = rounds.default_starts(int(layout.free[: layout.k].sum()))
+    coordinates, reached = problem.coordinates, first.leads()[:, 0]
+    usual = rounds.default_starts(int(coordinates.free[: coordinates.k].sum()))
     count = count or (min(usual, _COMPONENT_STARTS) if has_components(problem.model) else usual)
     # Least squares ignores censoring, so the model's own first answer is the better pilot.
     sound = (
-        np.isfinite(first.bar[0]) and not (first.edge.runaway * first.edge.exists)[layout.k :].any()
+        np.isfinite(first.bar[0])
+        and not (first.edge.runaway * first.edge.exists)[coordinates.k :].any()
     )
     pilot = reached if sound else guess
-    if layout.structure.form != AFT and not first.optimum.exists[0]:
+    if coordinates.structure.form != AFT and not first.optimum.exists[0]:
         pilot = _centred_pilot(problem, dtype)
     points = _baselines(problem, pilot, count, dtype)
-    if layout.blocks[TIME].basis.size:
+    if coordinates.blocks[TIME].basis.size:
         points += _baselines(problem, 0 * guess, -(-count // 4), dtype)
-    if len(layout.blocks) > 1:  # covariates on a parameter can tell twin components apart
-        family, k = layout.structure.family, layout.k
+    if len(coordinates.blocks) > 1:  # covariates on a parameter can tell twin components apart
+        family, k = coordinates.structure.family, coordinates.k
         points += [np.append(y, x[k:]) for x in points for y in mirrored(family, x[:k])]
     return np.column_stack([guess, reached, *points])
 
 
-def _centred_pilot(problem: Likelihood, dtype: Any) -> np.ndarray:
+def _centred_pilot(problem: RegressionLikelihood, dtype: Any) -> np.ndarray:
     """With the coefficients that a baseline at the mean covariates has, which are easy to find."""
-    layout, (samples, designs) = problem.layout, problem.cases
+    coordinates, (samples, designs) = problem.coordinates, problem.cases
     cases = Cases(samples, designs | {TIME: designs[TIME] - designs[TIME].mean(axis=0)})
-    centred = Likelihood(Layout(layout.structure, layout.held, cases), cases, dtype)
+    centred = RegressionLikelihood(
+        RegressionCoordinates(coordinates.structure, coordinates.held, cases), cases, dtype
+    )
     found = _descend(centred, _guesses(centred), rounds.QUICK)
-    return layout.point(centred.layout.unknowns(found.leads()[:, 0]))
+    return coordinates.point(centred.coordinates.unknowns(found.leads()[:, 0]))
 
 
-def _is_large(problem: Likelihood) -> bool:
+def _is_large(problem: RegressionLikelihood) -> bool:
     return problem.cases.samples.width > 2 * _EXPLORED_ROWS
 
 
-def _guesses(problem: Likelihood) -> np.ndarray:
+def _guesses(problem: RegressionLikelihood) -> np.ndarray:
     """(size, m): the plain baselines; for accelerated time, with the coefficients of a regression
     of log time."""
-    layout, weights = problem.layout, problem.cases.weights
-    (link, sign), place = layout.structure.link_of(TIME), layout.blocks[TIME].place
-    point = np.zeros(layout.size)
-    if layout.structure.form == AFT:
-        wanted = sign * (problem.cases.log_time - layout.log_unit) - problem.origin[link]
+    coordinates, weights = problem.coordinates, problem.cases.weights
+    (link, sign), place = coordinates.structure.link_of(TIME), coordinates.blocks[TIME].place
+    point = np.zeros(coordinates.size)
+    if coordinates.structure.form == AFT:
+        wanted = sign * (problem.cases.log_time - coordinates.log_unit) - problem.origin[link]
         columns = np.vstack([problem.slopes[place], np.ones(len(weights))])
         weighted = columns * weights
         point[place] = np.linalg.lstsq(weighted @ columns.T, weighted @ wanted, rcond=1e-12)[0][:-1]
-    points = layout.origins(point, problem.cases)
-    points[: layout.k] += starts.centre(layout.k) * layout.free[: layout.k, None]
+    points = coordinates.origins(point, problem.cases)
+    points[: coordinates.k] += (
+        starts.centre(coordinates.k) * coordinates.free[: coordinates.k, None]
+    )
     return points
 
 
-def _baselines(problem: Likelihood, pilot: np.ndarray, count: int, dtype: Any) -> list[np.ndarray]:
+def _baselines(
+    problem: RegressionLikelihood, pilot: np.ndarray, count: int, dtype: Any
+) -> list[np.ndarray]:
     """The best few optima of the baseline, with the coefficients of time held as in `pilot`."""
-    layout, structure = problem.layout, problem.layout.structure
-    if not layout.free[: layout.k].any():
+    coordinates, structure = problem.coordinates, problem.coordinates.structure
+    if not coordinates.free[: coordinates.k].any():
         return []
     on_time = structure.slices[TIME]
-    coef, design = layout.blocks[TIME].coef(pilot), problem.cases.designs[TIME]
+    coef, design = coordinates.blocks[TIME].coef(pilot), problem.cases.designs[TIME]
     cases = Cases(problem.cases.samples, {TIME: design})
     cases = cases.thinned(_BASELINE_ROWS, cases.log_time - design @ coef, np.zeros(len(design)))
     alone = dataclasses.replace(structure, columns={TIME: structure.columns[TIME]})
-    inner = Layout(alone, np.append(layout.held[: layout.k], coef), cases)
-    baseline = Likelihood(inner, cases, dtype)
+    inner = RegressionCoordinates(alone, np.append(coordinates.held[: coordinates.k], coef), cases)
+    baseline = RegressionLikelihood(inner, cases, dtype)
     baseline.barrier = _BARRIERS[0] * _is_bounded(baseline)
     plan = [rounds.many(baseline, count, rounds.QUICK)]
     found = search(baseline, plan, descent_for(baseline, _BARRIERS[:1]))
-    others = np.nan_to_num(layout.held[on_time.stop :])
-    return [layout.point(np.append(inner.unknowns(x), others)) for x in found.leads().T]
+    others = np.nan_to_num(coordinates.held[on_time.stop :])
+    return [coordinates.point(np.append(inner.unknowns(x), others)) for x in found.leads().T]
 
 
-def _toward_a_pole(problem: Likelihood, end: Ends) -> Ends:
+def _toward_a_pole(problem: RegressionLikelihood, end: Ends) -> Ends:
     """A threshold that has met a failure is what runs away, though it has not gone far."""
-    ranges, point = problem.layout.structure.ranges, end.point[:, None]
+    ranges, point = problem.coordinates.structure.ranges, end.point[:, None]
     threshold = (
-        np.array([each.starts_support for each in ranges])[: len(point)] & problem.layout.free
+        np.array([each.starts_support for each in ranges])[: len(point)] & problem.coordinates.free
     )
-    if end.status == BOUNDARY and threshold.any() and problem.pressed(point)[0]:
+    if end.status == BOUNDARY and threshold.any() and problem.is_on_a_wall(point)[0]:
         return end._replace(runaway=1.0 * threshold)
     return end
 
 
-def _solution(problem: Likelihood, found: Findings) -> Solution:
+def _solution(problem: RegressionLikelihood, found: Findings) -> RegressionSolution:
     # The search does not evaluate its last, tiny step. With few rows, that costs nothing.
     answer = concluded(problem, found, polish=not _is_large(problem))
     best, edge, lesser = (jax.tree.map(lambda x: x[..., 0], each) for each in answer[:3])
@@ -237,7 +252,7 @@ def _solution(problem: Likelihood, found: Findings) -> Solution:
         -float(each.value + problem.offset) if each.exists else np.nan
         for each in (best, edge, lesser)
     )
-    return Solution(
+    return RegressionSolution(
         status=int(best.status),
         point=best.point + 0 * loglik,
         loglik=loglik,

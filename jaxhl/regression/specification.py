@@ -10,7 +10,7 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.regression import checks, frames
 from jaxhl.regression.cases import TIME, Cases, Designs
-from jaxhl.regression.coordinates import Layout
+from jaxhl.regression.coordinates import RegressionCoordinates
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.sampling import Sampling
@@ -55,7 +55,7 @@ class Specification:
         self.fixed = {name: float(value) for name, value in (fixed or {}).items()}
         self.cases = Cases(sampling.weighted(sample), designs)
         checks.check_size(data, int(np.isnan(held).sum()))
-        self.layout = Layout(self.structure, held, self.cases)
+        self.coordinates = RegressionCoordinates(self.structure, held, self.cases)
 
     def encode(self, frame: "pd.DataFrame") -> Designs:
         """The designs of new rows; NaN for a row with a missing value."""

@@ -49,7 +49,7 @@ def apart(names: Iterable[object]) -> list[Text]:
 def key(result: Any) -> str:
     """In the legend of a figure whose title names the model."""
     name = brief(result.model.__name__)
-    return name if len(name) <= _LONGEST_KEY else "Fitted"
+    return name if len(name) <= _LONGEST_KEY else "SampleFit"
 
 
 def title(result: Any) -> str:

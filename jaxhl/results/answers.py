@@ -12,12 +12,12 @@ from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.inference.intervals import likelihood_ratio, remarks, rim
 from jaxhl.inference.intervals.delta import Approximation, delta_limits
 from jaxhl.inference.intervals.functions import Function
-from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD, RSTAR, Work
+from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD, RSTAR, OnSurface
 from jaxhl.inference.intervals.parameters import percentiles
 from jaxhl.inference.intervals.scales import as_scale
 from jaxhl.inference.profiling.limits import Limits
 from jaxhl.inference.resampling import bootstrap
-from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit, normal_quantile
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED
 from jaxhl.results.fields import Fields
 from jaxhl.runtime.settings import own_settings
@@ -42,7 +42,7 @@ class Interval(tuple[Any, Any, Any]):
         return remarks.with_note(super().__repr__(), self.note)
 
 
-class Request(NamedTuple):
+class IntervalOptions(NamedTuple):
     level: float
     method: str
     reps: int
@@ -62,11 +62,11 @@ class Answers(Fields):
     def _approximation(self, designs: Any) -> Approximation:
         raise NotImplementedError
 
-    def _samples(self) -> Iterator[tuple[int, Fitted]]:
+    def _samples(self) -> Iterator[tuple[int, SampleFit]]:
         """Those that have an estimate, and their positions."""
         yield 0, self._one()
 
-    def _on_surfaces(self, count: int, work: Work) -> Limits:
+    def _on_surfaces(self, count: int, work: OnSurface) -> Limits:
         """The limits (count, samples)."""
         fitted = self._one()
         fitted.check_profile()
@@ -77,11 +77,13 @@ class Answers(Fields):
         status = self._estimates.status
         return not status.ndim and status == BOUNDARY and self.needle is not None
 
-    def _interval(self, f: Callable[[Distribution], Any], designs: Any, asked: Request) -> Interval:
+    def _interval(
+        self, f: Callable[[Distribution], Any], designs: Any, asked: IntervalOptions
+    ) -> Interval:
         return self._announced(*self._limits(f, designs, asked), asked.method)
 
     def _limits(
-        self, f: Callable[[Distribution], Any], designs: Any, asked: Request
+        self, f: Callable[[Distribution], Any], designs: Any, asked: IntervalOptions
     ) -> tuple[np.ndarray, Limits]:
         z, law = asked.check(), self._approximation(designs)
 
@@ -107,7 +109,7 @@ class Answers(Fields):
         return estimate, found._replace(low=low, high=high)
 
     def _laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
-        """As `Fitted.laws`."""
+        """As `SampleFit.laws`."""
         return self._one().laws(links, designs)
 
     def _with_open_sides(
@@ -142,7 +144,7 @@ class Answers(Fields):
         low[in_doubt], high[in_doubt] = rim.mended(value, roots, *given)
         return found._replace(low=low, high=high)
 
-    def _percentiles(self, function: Function, designs: Any, asked: Request) -> np.ndarray:
+    def _percentiles(self, function: Function, designs: Any, asked: IntervalOptions) -> np.ndarray:
         limits = np.full((2, function.size, function.samples), np.nan)
         for i, fitted in self._samples():
             if fitted.estimates.at_support.any():
@@ -152,7 +154,7 @@ class Answers(Fields):
                 )
             links, _ = bootstrap(fitted, lambda _, refits: refits.links, asked.reps, asked.seed)
 
-            def laws(some: slice, fitted: Fitted = fitted, links: Any = links) -> np.ndarray:
+            def laws(some: slice, fitted: SampleFit = fitted, links: Any = links) -> np.ndarray:
                 return fitted.laws(links[some], designs)
 
             if len(links):
@@ -171,13 +173,15 @@ class Answers(Fields):
         interval.note = remarks.joined(interval.note, reasons)
         return interval
 
-    def _quantile(self, rows: "Rows", p: Any, asked: Request) -> "pd.DataFrame":
+    def _quantile(self, rows: "Subjects", p: Any, asked: IntervalOptions) -> "pd.DataFrame":
         p = as_numbers(np.atleast_1d(as_array(p)), "share")
         refuse(~((p >= 0) & (p <= 1)), p, "share", "not between 0 and 1")
         asked = asked._replace(scale="auto" if has_threshold(self.model) else "log")
         return self._table(rows, "p", p, *self._crossed(Distribution.ppf, rows, p, asked), asked)
 
-    def _survival(self, rows: "Rows", times: Any, given: Any, asked: Request) -> "pd.DataFrame":
+    def _survival(
+        self, rows: "Subjects", times: Any, given: Any, asked: IntervalOptions
+    ) -> "pd.DataFrame":
         times = as_times(times)
         if given is not None and len(given := as_times(given, "given age")) != 1:
             raise ValueError(f"given is one age that has been survived; not {len(given)} of them.")
@@ -198,14 +202,20 @@ class Answers(Fields):
         limits = Limits(np.exp(-high), np.exp(-low), reason)
         return self._table(rows, "time", times, np.exp(-centre), limits, asked)
 
-    def _restricted_mean(self, rows: "Rows", times: Any, asked: Request) -> "pd.DataFrame":
+    def _restricted_mean(
+        self, rows: "Subjects", times: Any, asked: IntervalOptions
+    ) -> "pd.DataFrame":
         times, asked = as_times(times), asked._replace(scale="log")
         centre, found = self._crossed(Distribution.restricted_mean, rows, times, asked)
         found = found._replace(high=np.minimum(found.high, times[:, None]))
         return self._table(rows, "time", times, centre, found, asked)
 
     def _crossed(
-        self, f: Callable[[Distribution, np.ndarray], Any], rows: "Rows", at: Any, asked: Request
+        self,
+        f: Callable[[Distribution, np.ndarray], Any],
+        rows: "Subjects",
+        at: Any,
+        asked: IntervalOptions,
     ) -> tuple[np.ndarray, Limits]:
         """Of `f(dist, at)`, as (at, rows)."""
         groups, spans = [rows.designs], [at]
@@ -221,7 +231,13 @@ class Answers(Fields):
         return estimate, Limits(low, high, reason.astype(np.int8))
 
     def _table(
-        self, rows: "Rows", name: str, at: np.ndarray, estimate: Any, found: Limits, asked: Request
+        self,
+        rows: "Subjects",
+        name: str,
+        at: np.ndarray,
+        estimate: Any,
+        found: Limits,
+        asked: IntervalOptions,
     ) -> "pd.DataFrame":
         import pandas as pd
 
@@ -241,7 +257,7 @@ class Answers(Fields):
         return table
 
 
-class Rows(NamedTuple):
+class Subjects(NamedTuple):
     """Whom a question is asked of: a regression's new rows, a batch's samples, or a fit alone."""
 
     index: Any = None

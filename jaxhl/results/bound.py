@@ -18,9 +18,9 @@ from jaxhl.inference.goodness import GoodnessOfFit
 from jaxhl.inference.intervals import parameters
 from jaxhl.inference.intervals.likelihood_ratio import methods_used
 from jaxhl.inference.profiling.limits import Limits
-from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit, normal_quantile
 from jaxhl.optimize.verdict import BOUNDARY
-from jaxhl.results.answers import Interval, Request
+from jaxhl.results.answers import Interval, IntervalOptions
 from jaxhl.results.fit import Fit
 
 _ONE_SIDED = "There are no failures, so the bound is one-sided, and the estimate is its other end."
@@ -75,7 +75,7 @@ class Bound(Fit):
         return self.confint(level)
 
     def _limits(
-        self, f: Callable[[Distribution], Any], designs: Any, asked: Request
+        self, f: Callable[[Distribution], Any], designs: Any, asked: IntervalOptions
     ) -> tuple[np.ndarray, Limits]:
         """The estimate is the function's limit at the edge, and the bound its other extreme."""
         asked.check()
@@ -105,7 +105,7 @@ class Bound(Fit):
     def _scored_loglik(self) -> Any:
         return np.float64("nan")
 
-    def _one(self) -> Fitted:
+    def _one(self) -> SampleFit:
         raise DataError(self.message)
 
     @property

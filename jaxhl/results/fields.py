@@ -11,7 +11,7 @@ from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.estimation.estimates import Estimates, Ranges
 from jaxhl.estimation.task import Task
 from jaxhl.inference import needles
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import INVALID_DATA
 from jaxhl.results.messages import Verdict
 
@@ -132,7 +132,7 @@ class Fields:
         """What the criteria rest on: NaN where `loglik` is no true likelihood, or a needle's."""
         return np.where(np.equal(self.needle, np.array(None)), self.loglik, np.nan)[()]
 
-    def _one(self) -> Fitted:
+    def _one(self) -> SampleFit:
         raise NotImplementedError
 
     def _each(self, function: Callable[[Any], Any]) -> Any:

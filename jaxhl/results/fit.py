@@ -16,13 +16,13 @@ from jaxhl.inference import goodness, needles
 from jaxhl.inference.bias import cox_snell_bias
 from jaxhl.inference.intervals import likelihood_ratio
 from jaxhl.inference.intervals.delta import Approximation
-from jaxhl.inference.intervals.likelihood_ratio import Work
+from jaxhl.inference.intervals.likelihood_ratio import OnSurface
 from jaxhl.inference.intervals.parameters import Intervals
 from jaxhl.inference.intervals.prediction import prediction_limits
 from jaxhl.inference.profiling.limits import Limits
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, INVALID_DATA, NOT_IDENTIFIED
-from jaxhl.results.answers import Interval, Request, Rows
+from jaxhl.results.answers import Interval, IntervalOptions, Subjects
 from jaxhl.results.fields import CRITERIA
 from jaxhl.results.result import Result
 from jaxhl.runtime.progress import progress_bar
@@ -62,7 +62,7 @@ class Fit(Result):
         delta method's limits stay in the range of f, being set on the `"probability"`,
         `"cumhazard"`, `"log"` or `"linear"` scale; `"auto"` goes by the values that f can take.
         """
-        return self._interval(f, None, Request(level, method, reps, seed, scale))
+        return self._interval(f, None, IntervalOptions(level, method, reps, seed, scale))
 
     def quantile(
         self,
@@ -74,7 +74,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each p, the time by which that share fails: estimate, low and high."""
-        return self._quantile(self._rows, p, Request(level, method, reps, seed))
+        return self._quantile(self._rows, p, IntervalOptions(level, method, reps, seed))
 
     def survival(
         self,
@@ -87,7 +87,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each age t, the chance to outlive it; or that of a unit that has reached `given`."""
-        return self._survival(self._rows, t, given, Request(level, method, reps, seed))
+        return self._survival(self._rows, t, given, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
         self,
@@ -99,7 +99,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each age t, the mean time lived before it: estimate, low and high."""
-        return self._restricted_mean(self._rows, t, Request(level, method, reps, seed))
+        return self._restricted_mean(self._rows, t, IntervalOptions(level, method, reps, seed))
 
     def prediction_interval(
         self, level: float = 0.95, *, reps: int = 2000, seed: int = 0
@@ -163,12 +163,12 @@ class Fit(Result):
     def _each(self, function: Callable[[Any], Any]) -> Any:
         return np.fromiter(map(function, self), object) if self._is_batch else function(self)
 
-    def _one(self) -> Fitted:
+    def _one(self) -> SampleFit:
         if isinstance(self._data, Batch):
             raise ValueError("This needs the fit of one sample; take it from the batch as fit[i].")
         if self._data is None or self._estimates.status == INVALID_DATA:
             raise DataError(self.message)
-        return Fitted(self._task, self._data, self._estimates)
+        return SampleFit(self._task, self._data, self._estimates)
 
     def _needle(self) -> Any:
         if not isinstance(self._data, Batch):
@@ -185,10 +185,10 @@ class Fit(Result):
         return super()._message()
 
     @property
-    def _rows(self) -> Rows:
+    def _rows(self) -> Subjects:
         import pandas as pd
 
-        return Rows(pd.RangeIndex(len(self), name="sample") if self._is_batch else None)
+        return Subjects(pd.RangeIndex(len(self), name="sample") if self._is_batch else None)
 
     def _approximation(self, designs: Any) -> Approximation:
         found, model = self._estimates, self.model
@@ -206,7 +206,7 @@ class Fit(Result):
     def _laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
         return np.array(self.model._from_links(links.T)._values)
 
-    def _samples(self) -> Iterator[tuple[int, Fitted]]:
+    def _samples(self) -> Iterator[tuple[int, SampleFit]]:
         if not self._is_batch:
             yield from super()._samples()
             return
@@ -216,7 +216,7 @@ class Fit(Result):
                 yield i, self[i]._one()
                 advance(1)
 
-    def _on_surfaces(self, count: int, work: Work) -> Limits:
+    def _on_surfaces(self, count: int, work: OnSurface) -> Limits:
         if not isinstance(self._data, Batch):
             return super()._on_surfaces(count, work)
         return likelihood_ratio.on_batch(self._task, self._data, self._estimates, count, work)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxhl.distributions.declarations import (
+    constraints,
     formula_faults,
     has_components,
     has_threshold,
     is_unit_free,
-    margins,
 )
 from jaxhl.distributions.distribution import Model
 from jaxhl.estimation.estimates import Estimates, Ranges
@@ -214,7 +214,7 @@ class Verdict(NamedTuple):
         k = len(self.model.param_names)
         if len(self.found.links) < k:  # a regression's model has a link that it does not show
             return False
-        gaps = margins(self.model, self.found.links[:k, None])
+        gaps = constraints(self.model, self.found.links[:k, None])
         return bool(gaps and np.min(gaps) < _TOUCHING) and not has_components(self.model)
 
     def _wall(self) -> str:

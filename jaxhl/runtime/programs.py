@@ -69,13 +69,13 @@ def program(
 ) -> "Program":
     """What `run` would call. It may be kept, and built before it is needed."""
     typed = tuple([(shape, np.dtype(dtype)) for shape, dtype in shapes])
-    request = Request(function, static, typed, goal, device_for(work))
+    request = ProgramSpec(function, static, typed, goal, device_for(work))
     with _finding:
         synchronous(request.device)  # under the lock, so that there is only one
         return _program(request)
 
 
-class Request(NamedTuple):
+class ProgramSpec(NamedTuple):
     """All that tells one program from another, within a process."""
 
     function: Callable[..., Any]
@@ -108,7 +108,7 @@ class Request(NamedTuple):
 class Program:
     """A request, built on first use. Threads that need the same program wait for one build."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ProgramSpec) -> None:
         self.request = request
         self._lock = threading.Lock()
         self._compiled: Compiled | None = None
@@ -154,7 +154,7 @@ class Program:
 
 
 @functools.lru_cache(maxsize=384)
-def _program(request: Request) -> Program:
+def _program(request: ProgramSpec) -> Program:
     if mappings.are_running_out():
         _program.cache_clear()
         jax.clear_caches()  # these hold on to our programs too
@@ -166,7 +166,7 @@ def _call(compiled: Any, arrays: tuple[Any, ...]) -> Any:
     return compiled(*arrays)
 
 
-def _build(request: Request) -> tuple[Compiled, bool]:
+def _build(request: ProgramSpec) -> tuple[Compiled, bool]:
     """The program, and whether it was compiled here."""
     lowered = functools.cache(request.lower)
     key = _key(request, lowered)
@@ -178,7 +178,7 @@ def _build(request: Request) -> tuple[Compiled, bool]:
     return compiled, True
 
 
-def _key(request: Request, lowered: Callable[[], Lowered]) -> str | None:
+def _key(request: ProgramSpec, lowered: Callable[[], Lowered]) -> str | None:
     """What the cache knows a program by: what it computes, so that it outlives any edit that does
     not touch it. To spare the tracing, the cache remembers that for the library's own names."""
     if not cache.enabled():

@@ -10,7 +10,7 @@ from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals import likelihood_ratio
 from jaxhl.inference.intervals.parameters import percentile_bootstrap
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import FAILED
 from jaxhl.simulation.design import Design
 from jaxhl.simulation.schemes import Progressive
@@ -32,7 +32,7 @@ def fill(
             records[name][:, free] = values.T
         return
     for i in np.flatnonzero(found.status < FAILED):
-        fitted = Fitted(task, _lifetimes(samples[i], design), found.take(i))
+        fitted = SampleFit(task, _lifetimes(samples[i], design), found.take(i))
         key = hashlib.sha256(repr((design.seed, first + int(i))).encode()).digest()
         seed = int.from_bytes(key[:8])
         each = percentile_bootstrap(fitted, design.level, BOOTSTRAP_REPS, seed, quietly=True)

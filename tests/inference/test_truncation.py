@@ -14,7 +14,7 @@ from jaxhl import limits, plots
 from jaxhl.data.kaplan_meier import lynden_bell
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.inference import resampling
 from jaxhl.inference.likelihood import contributions
 from jaxhl.report.plots.empirical import Empirical
@@ -161,7 +161,7 @@ def test_rows_that_could_not_be_on_record_have_no_likelihood(kind):
 
 def test_a_window_far_in_either_tail():
     t = np.array([0.2, 0.5, 0.9])
-    early, late = Window(hl.Weibull(2, 1e30), 0, 1), Window(hl.Weibull(1, 1), 300, 301)
+    early, late = Truncated(hl.Weibull(2, 1e30), 0, 1), Truncated(hl.Weibull(1, 1), 300, 301)
     np.testing.assert_allclose([early.sf(t), early.pdf(t)], [1 - t**2, 2 * t])
     np.testing.assert_allclose(early.isf(1 - t**2), t)
     np.testing.assert_allclose(late.sf(300 + t), stats.truncexpon(1).sf(t))

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxhl.distributions.custom import plain
-from jaxhl.distributions.custom.formula import Formula
+from jaxhl.distributions.custom.formula import CustomFormula
 from jaxhl.distributions.custom.literal.arithmetic import KNOWN
 from jaxhl.distributions.custom.survey import BLOCKS, Survey
 from jaxhl.distributions.custom.walk import RULES, primitives, trace
@@ -98,7 +98,7 @@ def is_valid_at(survey: Survey, links: np.ndarray) -> bool:
     return bool(agreement.is_clear.any(axis=1).all()) and not (other.fault() or agreement.fault())
 
 
-def missing_derivative(formula: Formula, count: int) -> str | None:
+def missing_derivative(formula: CustomFormula, count: int) -> str | None:
     """Why JAX cannot take the three derivatives that a fit needs, if it cannot."""
     names = _primitives(formula, count + 1)
     if names <= KNOWN:
@@ -117,7 +117,7 @@ def missing_derivative(formula: Formula, count: int) -> str | None:
     return None
 
 
-def _plain_cdf(formula: Formula, args: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _plain_cdf(formula: CustomFormula, args: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The cdf in plain floats, and where both of its tails have about nine digits."""
     both = elementwise(plain.values, (formula,), args, BLOCKS)
     with np.errstate(all="ignore"):
@@ -126,7 +126,7 @@ def _plain_cdf(formula: Formula, args: list[np.ndarray]) -> tuple[np.ndarray, np
         return cdf, abs(shaken - cdf) < 1e6 * plain.SHAKE * np.minimum(cdf, 1 - cdf)
 
 
-def _primitives(formula: Formula, count: int) -> set[str]:
+def _primitives(formula: CustomFormula, count: int) -> set[str]:
     with own_settings():
         return set(primitives(trace(formula.function, count, float)))
 

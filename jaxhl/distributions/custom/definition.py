@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 
-from jaxhl.distributions.custom.formula import Formula
+from jaxhl.distributions.custom.formula import CustomFormula
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import unknown
@@ -67,8 +67,10 @@ def checked(
     return Definition(name, kind, function, parameters, upper, uuid.uuid4().hex, is_family)
 
 
-def formula_of(definition: Definition) -> Formula:
-    return Formula(_traceable(definition), definition.kind, _end(definition), definition.is_family)
+def formula_of(definition: Definition) -> CustomFormula:
+    return CustomFormula(
+        _traceable(definition), definition.kind, _end(definition), definition.is_family
+    )
 
 
 def _signature(function: Function) -> inspect.Signature | None:

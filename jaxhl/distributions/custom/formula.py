@@ -19,7 +19,7 @@ FAR = 30.0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Formula:
+class CustomFormula:
     """A function of x and the parameters. It is read as a function of u, which is any real.
 
     u is log x; or the log-odds of x / end, if the support ends. A family's x is G, and ends at 1.
@@ -83,7 +83,7 @@ class Reading(Hashable, Protocol):
     """A way to evaluate a formula."""
 
     @property
-    def formula(self) -> Formula: ...
+    def formula(self) -> CustomFormula: ...
 
     def chain(self, *params: Real) -> Chain:
         """The steps from u."""

@@ -11,7 +11,7 @@ from jaxhl.distributions.composition import Family
 from jaxhl.distributions.custom.agreement import Agreement, is_valid_at, missing_derivative
 from jaxhl.distributions.custom.confirmation import Confirmation
 from jaxhl.distributions.custom.definition import Definition, Function, Params, checked, formula_of
-from jaxhl.distributions.custom.formula import Formula, Reading
+from jaxhl.distributions.custom.formula import CustomFormula, Reading
 from jaxhl.distributions.custom.literal.step import LiteralStep
 from jaxhl.distributions.custom.survey import Survey
 from jaxhl.distributions.custom.symbolic.translation import translated
@@ -107,7 +107,7 @@ def build_generator(definition: Definition) -> Generator:
     return _live.get(definition.token) or _live.setdefault(definition.token, Generator(definition))
 
 
-def _read(definition: Definition, formula: Formula) -> tuple[Reading, Survey]:
+def _read(definition: Definition, formula: CustomFormula) -> tuple[Reading, Survey]:
     """The quickest reading of a formula that passes every check. The survey's parameters have
     their closed ends."""
     subject, parameters = f"The {definition.kind} of {definition.name}", definition.parameters

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxhl.distributions.custom.formula import Formula
+from jaxhl.distributions.custom.formula import CustomFormula
 from jaxhl.distributions.custom.walk import (
     RULES,
     Walk,
@@ -28,7 +28,7 @@ _SATURATING = {"exp", "exp2", "pow", "integer_pow", "erfc"}
 class Floats(Walk):
     """With the derivatives that a literal reading takes."""
 
-    def __call__(self, formula: Formula, u: Array, *params: Array) -> Array:
+    def __call__(self, formula: CustomFormula, u: Array, *params: Array) -> Array:
         args = [formula.x_at(u, *params, xp=jnp), *params]
         return self.run(trace(formula.function, len(args), u.dtype), self.inputs(args))[0]
 
@@ -79,7 +79,7 @@ class _Shaken(Floats):
         return y * float(1 + SHAKE * self._rng.choice([-1, 1]) * self._rng.uniform(1, 2))
 
 
-def values(formula: Formula, *args: Array) -> Array:
+def values(formula: CustomFormula, *args: Array) -> Array:
     """The function at u and the parameters; and the same, shaken."""
 
     def one(u: Array, *params: Array) -> Array:
@@ -89,7 +89,7 @@ def values(formula: Formula, *args: Array) -> Array:
     return jax.vmap(one)(*args)
 
 
-def derivatives(formula: Formula, walk: type[Floats], order: int, *args: Array) -> Array:
+def derivatives(formula: CustomFormula, walk: type[Floats], order: int, *args: Array) -> Array:
     """The function at a point, then its derivatives along a direction: the two halves of `args`.
 
     An order of -1 is the first derivative, in reverse mode.

@@ -80,7 +80,7 @@ class Objective(Problem):
     ) -> None:
         xp = namespace(samples.lower)
         self.method, self.samples, self.coordinates = method, samples, coordinates
-        self.free, self.on_support = coordinates.free, coordinates.on_support
+        self.free, self.is_gap = coordinates.free, coordinates.is_gap
         self.sizes = xp.where(valid, samples.n, 0).astype(samples.lower.dtype)
         self.far = abs(xp.log(samples.last / coordinates.unit))
         self.tolerances, self.is_likelihood = Tolerances.of(dtype), method.is_likelihood
@@ -90,8 +90,8 @@ class Objective(Problem):
         )
         ranges = coordinates.model._parameters.values()
         self.breaks = self.free & np.array([[each.moves_a_break] for each in ranges])
-        if samples.bracketed and self.on_support.any():  # a kink at each bound that an end passes
-            self.has_walls, self.breaks = True, self.breaks | self.on_support
+        if samples.bracketed and self.is_gap.any():  # a kink at each bound that an end passes
+            self.has_walls, self.breaks = True, self.breaks | self.is_gap
         self.closest = np.where(coordinates.on_start, _BEFORE_THE_FIRST, self.closest)
         self.work, self.dtype = work, dtype
         self._rough_dtype = rough_dtype(coordinates.model, dtype, work)
@@ -122,7 +122,7 @@ class Objective(Problem):
             value = namespace(value).where(writable, value, np.nan)
         return Evaluation(value, *self.coordinates.pull_back(points, rows, grad, hess))
 
-    def spacings(self, point: Any, row: Any) -> Any:
+    def bounded_fit(self, point: Any, row: Any) -> Any:
         links = self.coordinates.links(point[:, None], row[None])[:, 0]
         sample = self.samples.map(lambda column: column[row])
         if sample.weights is None:
@@ -131,11 +131,11 @@ class Objective(Problem):
             self.coordinates.model._from_links(links), sample, self.coordinates.unit[row]
         )
 
-    def margins(self, points: Any) -> list[Any]:
+    def constraints(self, points: Any) -> list[Any]:
         links = self.coordinates.links(points, np.zeros(points.shape[1], int))
-        return declarations.margins(self.coordinates.model, links)
+        return declarations.constraints(self.coordinates.model, links)
 
-    def spiked(self, points: Any, rows: Any) -> Any:
+    def is_degenerate(self, points: Any, rows: Any) -> Any:
         links = self.coordinates.links(points, rows) if self._spikes else None
         return sum(term.values(links, rows, self.dtype) for term in self._spikes) > 0
 
@@ -143,7 +143,7 @@ class Objective(Problem):
         links = self.coordinates.links(points, rows)
         return sum(term.values(links, rows, self.dtype) for term in self._likelihood)
 
-    def labels(self, points: Any) -> Any:
+    def relabelling(self, points: Any) -> Any:
         model, k = self.coordinates.model, len(points)
         if not declarations.has_twins(model):
             return None
@@ -151,7 +151,7 @@ class Objective(Problem):
         order = twin_order(model, links)
         own = np.arange(1, k + 1)[:, None]
         # What is fixed, or measured from the data, tells the twins apart.
-        movable = ((order == own) | (self.free & ~self.on_support)).all(axis=0)
+        movable = ((order == own) | (self.free & ~self.is_gap)).all(axis=0)
         order = xp.where(movable, order, own)[:, None]
         return xp.sign(order) * (abs(order) == own)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.inference.intervals.scales import Scale
+from jaxhl.inference.intervals.scales import Transform
 
 _STEP = 1e-4  # in standard deviations
 
@@ -25,7 +25,7 @@ class Approximation(NamedTuple):
 
 
 def delta_limits(
-    function: Callable[[np.ndarray], Any], law: Approximation, z: float, scale: Scale
+    function: Callable[[np.ndarray], Any], law: Approximation, z: float, scale: Transform
 ) -> tuple[Any, Any]:
     """(low, high) of `function(point)`.
 

@@ -14,7 +14,7 @@ from jaxhl.estimation.estimates import Estimates, Ranges, from_links
 from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals import rim
 from jaxhl.inference.intervals.functions import Function
-from jaxhl.inference.intervals.scales import Scale
+from jaxhl.inference.intervals.scales import Transform
 from jaxhl.inference.profiling.limits import REASONS, Limits, limits
 from jaxhl.inference.profiling.sides import Quantities
 from jaxhl.inference.profiling.surface import PlainSurface, Surface
@@ -30,17 +30,17 @@ _TO_THE_RIM = 10  # steps
 _NO_ROOM = 1e-6
 _VALUES = 1 << 20  # rows times quantities, on one surface
 
-Work = Callable[[Surface, np.ndarray], Limits]
+OnSurface = Callable[[Surface, np.ndarray], Limits]
 """The limits (quantities, samples) on the surface of the samples at some positions."""
 
 
-def on(surface: Callable[[], Surface], work: Work, positions: Any = (0,)) -> Limits:
+def on(surface: Callable[[], Surface], work: OnSurface, positions: Any = (0,)) -> Limits:
     with placed("small"), own_settings(), np.errstate(all="ignore"):
         return work(surface(), np.asarray(positions))
 
 
 def on_samples(
-    task: Task, samples: Samples, found: Estimates, count: int, work: Work, positions: Any
+    task: Task, samples: Samples, found: Estimates, count: int, work: OnSurface, positions: Any
 ) -> Limits:
     """Of some of a batch's samples. Those that have no estimate have no limits."""
     result, kept = _none(count, len(samples)), np.flatnonzero(found.status < FAILED)
@@ -53,7 +53,7 @@ def on_samples(
     return result
 
 
-def on_batch(task: Task, batch: Batch, found: Estimates, count: int, work: Work) -> Limits:
+def on_batch(task: Task, batch: Batch, found: Estimates, count: int, work: OnSurface) -> Limits:
     check_method(task.method)
     result, numbers = _none(count, len(batch)), np.arange(len(batch))
 
@@ -70,7 +70,7 @@ def on_batch(task: Task, batch: Batch, found: Estimates, count: int, work: Work)
     return result
 
 
-def of_parameters(ranges: Ranges, names: tuple[str, ...], level: float, method: str) -> Work:
+def of_parameters(ranges: Ranges, names: tuple[str, ...], level: float, method: str) -> OnSurface:
     places = np.array([list(ranges).index(name) for name in names], int)
     chosen = {name: ranges[name] for name in names}
     is_linear = np.array([(p.low, p.high) == (-np.inf, np.inf) for p in chosen.values()])
@@ -90,7 +90,9 @@ def of_parameters(ranges: Ranges, names: tuple[str, ...], level: float, method: 
     return work
 
 
-def of_function(function: Function, designs: Any, scale: Scale, level: float, method: str) -> Work:
+def of_function(
+    function: Function, designs: Any, scale: Transform, level: float, method: str
+) -> OnSurface:
     def work(surface: Surface, positions: np.ndarray) -> Limits:
         own, rows = _pairs(function.size, surface)
 
@@ -98,14 +100,14 @@ def of_function(function: Function, designs: Any, scale: Scale, level: float, me
             whole = np.broadcast_to(results, function.estimate.shape)
             return whole.reshape(function.size, -1)[own, positions[rows]]
 
-        estimates, scales = of_each(function.estimate), Scale(of_each(scale.names))
+        estimates, scales = of_each(function.estimate), Transform(of_each(scale.names))
 
         def at(points: np.ndarray, which: np.ndarray) -> np.ndarray:
             def laws(lanes: slice) -> np.ndarray:
                 return surface.laws(points[:, lanes], rows[which[lanes]], designs)
 
             values = function(laws, positions[rows[which]], own[which])
-            return Scale(scales.names[which]).forward(values)
+            return Transform(scales.names[which]).forward(values)
 
         quantities = Quantities(at, rows, scales.forward(estimates), scales.has_unit)
         low, high, reason = limits(surface, quantities, level, method == RSTAR)

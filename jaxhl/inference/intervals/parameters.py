@@ -8,7 +8,7 @@ import numpy as np
 from jaxhl.estimation.estimates import Estimates, Ranges, from_links
 from jaxhl.inference.intervals.remarks import with_note
 from jaxhl.inference.resampling import bootstrap
-from jaxhl.inference.sample_fit import Fitted
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import CONVERGED
 
 WALD, REFITTING = ("transformed", "wald"), ("profile", "rstar", "bootstrap")
@@ -44,7 +44,7 @@ def percentiles(values: np.ndarray, level: float) -> np.ndarray:
 
 
 def percentile_bootstrap(
-    fitted: Fitted, level: float, reps: int, seed: int, quietly: bool = False
+    fitted: SampleFit, level: float, reps: int, seed: int, quietly: bool = False
 ) -> Intervals:
     params, refits = bootstrap(fitted, lambda _, estimates: estimates.params, reps, seed, quietly)
     found, limits = fitted.estimates, np.full((2, params.shape[1]), np.nan)

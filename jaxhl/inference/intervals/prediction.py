@@ -13,7 +13,7 @@ from jaxhl.distributions.distribution import Distribution
 from jaxhl.errors import FitWarning, warn
 from jaxhl.inference.intervals.weighting import MOST_DRAWS, weighted_draws
 from jaxhl.inference.resampling import bootstrap
-from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit, normal_quantile
 from jaxhl.optimize.verdict import CONVERGED
 from jaxhl.runtime.devices import placed
 from jaxhl.runtime.settings import own_settings
@@ -25,7 +25,7 @@ _SIDES = (1.0, Distribution.cdf), (-1.0, Distribution.sf)
 
 
 def prediction_limits(
-    fitted: Fitted, dist: Distribution, designs: Any, level: float, reps: int, seed: int
+    fitted: SampleFit, dist: Distribution, designs: Any, level: float, reps: int, seed: int
 ) -> np.ndarray:
     """(2, ...), for the fitted distribution `dist` of a new unit, or of each row of the designs."""
     normal_quantile(level)
@@ -74,7 +74,7 @@ def prediction_limits(
     return limits
 
 
-def _has_a_peak(fitted: Fitted) -> bool:
+def _has_a_peak(fitted: SampleFit) -> bool:
     is_plain = fitted.task.method == "mle" and not fitted.is_robust
     return bool(is_plain and fitted.estimates.status == CONVERGED)
 

@@ -20,7 +20,7 @@ _MAPS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
-class Scale(NamedTuple):
+class Transform(NamedTuple):
     """Each of a function's results has a scale of its own."""
 
     names: np.ndarray
@@ -43,14 +43,14 @@ class Scale(NamedTuple):
 
 def as_scale(
     name: str, function: Callable[[np.ndarray], Any], point: np.ndarray, moves: Any
-) -> Scale:
+) -> Transform:
     """`"auto"` is the scale of the range that each result keeps to, even where the coordinates that
     `moves` names are far-fetched."""
     if name != "auto":
         if not isinstance(name, str) or name not in _MAPS:
             raise unknown("scale", name, ["auto", *_MAPS])
-        return Scale(np.array(name))
+        return Transform(np.array(name))
     offsets = [far * moves * unit for unit in np.eye(point.shape[-1]) for far in (-40, -3, 3, 40)]
     values = np.array([function(point + offset) for offset in [0, *offsets]])
     signs = [(values < 0).any(axis=0), (values > 1).any(axis=0)]
-    return Scale(np.select(signs, ["linear", "log"], "probability"))
+    return Transform(np.select(signs, ["linear", "log"], "probability"))

@@ -10,10 +10,10 @@ from jaxhl.numerics import matrices
 from jaxhl.optimize import rounds, starts
 from jaxhl.optimize.findings import OUTCLASSED, UNSOUND
 from jaxhl.optimize.search import search
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 
-_WARM_UP = Leg(4, enough=0.1, held=True), Leg(12, enough=0.01)
-_ALONE, _IN_A_BATCH = Leg(60, within=5.0), Leg(25, enough=2e-5, within=0.5)
+_WARM_UP = Stage(4, enough=0.1, held=True), Stage(12, enough=0.01)
+_ALONE, _IN_A_BATCH = Stage(60, within=5.0), Stage(25, enough=2e-5, within=0.5)
 _STARTS_ALONE, _STARTS_IN_A_BATCH = 16, 4
 _BETTER = 1e-4  # in log-likelihood
 _NUDGE = 0.2  # of the distance: a side that stopped short is asked to go this much further
@@ -103,8 +103,8 @@ def _better(
         np.tile(x, count) for x in (which, own.energy(target, stiffness), target, stiffness)
     )
     points, movable = points.reshape(k, -1), movable.reshape(k, -1)
-    legs = (*_WARM_UP, _ALONE if sides.surface.is_alone else _IN_A_BATCH)
-    found = sides.rest(lanes, target, stiffness, points, legs, movable, bar)
+    stages = (*_WARM_UP, _ALONE if sides.surface.is_alone else _IN_A_BATCH)
+    found = sides.rest(lanes, target, stiffness, points, stages, movable, bar)
     gains = (bar - found.energy(target, stiffness)).reshape(count, -1)
     # An edge far above the estimate is one that the fit has seen to be a needle.
     admitted = found.strict | (found.fall > -OUTCLASSED)
@@ -127,7 +127,7 @@ def _better(
 def _is_sound(sides: Sides, side: int, found: Marks, j: int, own: Marks, i: int) -> bool:
     """Whether an edge owes nothing to a needle, which would cost it its spacings."""
     problem, row = sides.surface.problem, sides.rows[side]
-    new, old = (problem.spacings(point, row) for point in (found.point[:, j], own.point[:, i]))
+    new, old = (problem.bounded_fit(point, row) for point in (found.point[:, j], own.point[:, i]))
     return not new < old - UNSOUND
 
 
@@ -169,6 +169,6 @@ def _rival(sides: Sides, goal: float) -> tuple[np.ndarray, np.ndarray]:
     is_estimate = abs(found.optimum.value - surface.value) < _BETTER
     other = found.runner_up.where(is_estimate, found.optimum)
     point = np.where(other.exists, other.point, surface.point)
-    order, best = problem.labels(point), np.minimum(other.value, found.edge.value)
+    order, best = problem.relabelling(point), np.minimum(other.value, found.edge.value)
     point = point if order is None else matrices.times(order, point)
     return point, np.minimum(best, found.ridge.value) < surface.value + goal**2 / 2

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxhl.inference.profiling.sides import Marks, Sides
-from jaxhl.optimize.stages import Leg
+from jaxhl.optimize.stages import Stage
 
 CLOSED, ABRUPT, OPEN, LOST = range(4)
 """The root meets its goal; it jumps past it, or the quantity can go no further; it never gets
 there; or the refits fail."""
 _GOING = -1
 
-_FREELY, _HELD, _RELEASED = Leg(40), Leg(25, held=True), Leg(15)
+_FREELY, _HELD, _RELEASED = Stage(40), Stage(25, held=True), Stage(15)
 _AT_AN_EDGE, _BACK = 10.0, 3.0  # coordinates
 _STRAINED = 10.0  # in log-likelihood: the fall's slope times the distance
 _STIFFNESS = 10.0  # a spring then stretches by about a tenth of the distance
@@ -109,12 +109,13 @@ def refit(
     problem, marks = sides.surface.problem, sides.origin.take(which)
     least, most = problem.floor + 0.1, problem.tolerances.reach - 0.1
 
-    def rest(some: np.ndarray, points: np.ndarray, *legs: Leg) -> None:
+    def rest(some: np.ndarray, points: np.ndarray, *stages: Stage) -> None:
         if some.any():
             points = np.clip(points[:, some], least, most)
             movable = abs(points) < abs(points).max(axis=0)
             marks.put(
-                some, sides.rest(which[some], target[some], stiffness[some], points, legs, movable)
+                some,
+                sides.rest(which[some], target[some], stiffness[some], points, stages, movable),
             )
 
     is_far = abs(start).max(axis=0) > _AT_AN_EDGE

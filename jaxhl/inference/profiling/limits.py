@@ -83,7 +83,7 @@ def _rests_on_the_data(sides: Sides) -> np.ndarray:
         return held
     every, origin = np.arange(len(sides)), sides.origin
     slopes = abs(sides.pulled(every, None, None).derivatives(origin.point, every, origin.hess)[1])
-    others = np.where(sides.surface.problem.on_support, 0, slopes)
+    others = np.where(sides.surface.problem.is_gap, 0, slopes)
     return held & (others.max(axis=0) < 1e-6 * slopes.max(axis=0))
 
 

@@ -9,8 +9,8 @@ from jaxhl.inference.profiling.surface import Surface
 from jaxhl.numerics.packing import Flag, Matrix, Scalar, Vector
 from jaxhl.optimize.pull import Pulled
 from jaxhl.optimize.search import descents
-from jaxhl.optimize.stages import Leg
-from jaxhl.optimize.verdict import CONVERGED, FAILED, SPIKE
+from jaxhl.optimize.stages import Stage
+from jaxhl.optimize.verdict import CONVERGED, DEGENERATE, FAILED
 
 _LONGEST = 1.0  # a first step in any coordinate
 _LEVEL = 1e-4  # a search that has less than this to gain has not failed
@@ -80,7 +80,7 @@ class Sides:
         is_converged = surface.estimates.status == CONVERGED
         self.is_converged = is_converged[self.rows]
 
-        lifted = problem.on_support & ~is_converged
+        lifted = problem.is_gap & ~is_converged
         point = np.where(lifted, np.fmax(surface.point, _OFF_THE_DATA), surface.point)
         hess = problem.evaluate(point, np.arange(point.shape[1])).holding(problem.free).hess
         axes, roots = (x[..., self.rows] for x in _axes(hess, problem.free, z))
@@ -139,15 +139,15 @@ class Sides:
         target: Any,
         stiffness: Any,
         starts: Any,
-        legs: tuple[Leg, ...],
+        stages: tuple[Stage, ...],
         movable: Any = True,
         bar: Any = np.inf,
     ) -> Marks:
         """Where each spring brings its start to rest. The fall is NaN where there is no answer."""
         surface, problem = self.surface, self.pulled(sides, target, stiffness)
         best = surface.value[self.rows[sides]]
-        ends, gain = descents(problem, surface.descend, starts, movable, legs, best + bar)
-        exists = ends.exists & (ends.status != SPIKE)
+        ends, gain = descents(problem, surface.descend, starts, movable, stages, best + bar)
+        exists = ends.exists & (ends.status != DEGENERATE)
         point = np.where(exists, ends.point, self.origin.point[:, sides])
         distance = self.distance(point, sides)
         stretch = np.maximum(target - distance, 0)

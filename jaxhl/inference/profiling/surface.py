@@ -80,7 +80,7 @@ class PlainSurface(Surface):
         self.log_times = np.log(samples.time / at.unit[:, None])
         powers = np.array([each.power for each in task.model._parameters.values()])
         self.logarithms = at.free[:, 0] & (powers == 0)
-        closing = (at.on_support & (found.runaway.T < 0)).any(axis=0)
+        closing = (at.is_gap & (found.runaway.T < 0)).any(axis=0)
         self.at_a_pole = closing & ~found.at_support.any(axis=1)
         values = dict(zip(task.model.param_names, found.params.T, strict=True))
         self.point = np.where(at.free, at.points(values, np.zeros(found.params.T.shape)), 0)

@@ -8,7 +8,7 @@ from jaxhl.report import names
 from jaxhl.report.document import nested, tails
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sources import Source
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 from jaxhl.results import fit_lists
 from jaxhl.results.fit import Fit
 
@@ -27,13 +27,13 @@ class Application:
     tail: tails.Tail | None
 
     @classmethod
-    def of(cls, request: Request, anatomy: Anatomy, source: Source, fit: Fit) -> Self:
+    def of(cls, request: Request, theory: Theory, source: Source, fit: Fit) -> Self:
         own = names.apart(model.__name__ for model in request.rivals)
         label, *labels = fit_lists.distinct([request.name, *own])
         models = dict(zip(labels, request.rivals, strict=True))
         rivals = fit_all(models, source.data) if models else {}
         curves = {name: each for name, each in rivals.items() if has_curve(each)}
-        tests = nested.tests(request.task, fit, anatomy, curves) if has_curve(fit) else []
+        tests = nested.tests(request.task, fit, theory, curves) if has_curve(fit) else []
         tail = tails.tail(fit.dist) if has_estimates(fit) else None
         return cls(source, fit, ranking({label: fit} | rivals), label, tests, tail)
 

@@ -34,7 +34,7 @@ class Code:
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class TableBlock:
     html: str
     latex: str
 
@@ -52,7 +52,7 @@ class Figure:
         return f"figure-{self.name}.pdf"
 
 
-Block = Heading | Paragraph | Code | Table | Figure
+Block = Heading | Paragraph | Code | TableBlock | Figure
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,13 +61,13 @@ class Section:
     blocks: Sequence[Block]
 
 
-def of_result(result: Any, label: str, **options: Any) -> Table:
+def of_result(result: Any, label: str, **options: Any) -> TableBlock:
     """As `hl.table` sets it."""
     options |= {"label": f"tab:{label}", "digits": DIGITS, "width": TEXT_WIDTH}
-    return Table(*(article.table(result, format, **options) for format in ("html", "latex")))
+    return TableBlock(*(article.table(result, format, **options) for format in ("html", "latex")))
 
 
-class Symbol(str):
+class ParameterName(str):
     """A parameter's name in a table, which LaTeX sets as its Greek letter, as `hl.table` does."""
 
 
@@ -78,12 +78,12 @@ def of_rows(
     *notes: str,
     keys: int = 1,
     decimals: Mapping[str, int] | None = None,
-) -> Table:
+) -> TableBlock:
     import pandas as pd
 
     def parts(style: contents.Style) -> list[pages.Part]:
         def shown(value: Any) -> Any:
-            return style.symbol(value) if isinstance(value, Symbol) else value
+            return style.symbol(value) if isinstance(value, ParameterName) else value
 
         cells = [[shown(value) for value in row.values()] for row in rows]
         frame = pd.DataFrame(cells, columns=list(map(shown, rows[0])), dtype=object)
@@ -92,12 +92,12 @@ def of_rows(
     return of_parts(parts)
 
 
-def of_parts(parts: Callable[[contents.Style], list[pages.Part]]) -> Table:
+def of_parts(parts: Callable[[contents.Style], list[pages.Part]]) -> TableBlock:
     def set_in(format: str) -> str:
         style = contents.Style(format == "latex", DIGITS, 0.95, None)
         return pages.joined(parts(style), format, DIGITS, pages.Page(TEXT_WIDTH))
 
-    return Table(set_in("html"), set_in("latex"))
+    return TableBlock(set_in("html"), set_in("latex"))
 
 
 def figure(name: str, caption: str, draw: Callable[[], "Drawing"]) -> Figure | Paragraph:

@@ -13,7 +13,7 @@ from jaxhl.report.document import nested
 from jaxhl.report.document.applications import Application, has_curve
 from jaxhl.report.document.request import Request, assigned
 from jaxhl.report.document.studies import Outcome
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 
 PROBLEM, CAUTION, SOUND = LEVELS = ("problem", "caution", "sound")
 MODEL = "The model"
@@ -43,18 +43,18 @@ Words = tuple[str, str, str]
 """A level, a headline and its detail."""
 
 
-def of_model(anatomy: Anatomy) -> list[Finding]:
-    found = [identification(anatomy)]
-    if anatomy.order:
+def of_model(theory: Theory) -> list[Finding]:
+    found = [identification(theory)]
+    if theory.order:
         detail = "The tail is a power of time, so there is no moment generating function for t > 0."
-        found.append((CAUTION, f"Moments exist only below the order {anatomy.order}.", detail))
+        found.append((CAUTION, f"Moments exist only below the order {theory.order}.", detail))
     return _about(MODEL, found)
 
 
-def of_application(request: Request, anatomy: Anatomy, each: Application) -> list[Finding]:
+def of_application(request: Request, theory: Theory, each: Application) -> list[Finding]:
     remarks = " ".join(each.source.remarks)
     found = [(CAUTION, "The file needs a second look.", remarks)] * bool(remarks)
-    found += [*_standing(each), *_status(each, anatomy), *_rejection(request, each)]
+    found += [*_standing(each), *_status(each, theory), *_rejection(request, each)]
     found += [*_precision(request, each), *_sub_models(request, each), *_moments(each)]
     return _about(each.source.label, [*found, *_lost_rivals(each)])
 
@@ -77,8 +77,8 @@ def of_study(outcome: Outcome) -> list[Finding]:
     return _about(plan.subject, found)
 
 
-def identification(anatomy: Anatomy) -> Words:
-    found = anatomy.identification
+def identification(theory: Theory) -> Words:
+    found = theory.identification
     if found is None:
         detail = "Its cdf is not smooth enough in them to tell, and no fit is a strict maximum."
         return CAUTION, "Whether the parameters can be told apart is not known.", detail
@@ -107,8 +107,8 @@ def _without_advice(message: str) -> str:
     return " ".join(each for each in sentences if not re.search(r"\w=|`|^Try |hl\.", each))
 
 
-def _status(each: Application, anatomy: Anatomy) -> Iterator[Words]:
-    fit, said, known = each.fit, _without_advice(each.fit.message), anatomy.identification
+def _status(each: Application, theory: Theory) -> Iterator[Words]:
+    fit, said, known = each.fit, _without_advice(each.fit.message), theory.identification
     headlines = {
         "invalid_data": "The model cannot be fitted to these data.",
         "failed": "The search found no maximum.",

@@ -13,7 +13,7 @@ from jaxhl.inference.hypotheses import lr_test
 from jaxhl.report import verdicts
 from jaxhl.report.document import ridges
 from jaxhl.report.document.shapes import shape_parameters
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 from jaxhl.results.fit import Fit
 from jaxhl.runtime.threads import in_parallel
 
@@ -41,7 +41,7 @@ class Test:
     """The rival whose fit this sub-model's is."""
 
 
-def tests(task: Task, fit: Fit, anatomy: Anatomy, rivals: Mapping[str, Fit]) -> list[Test]:
+def tests(task: Task, fit: Fit, theory: Theory, rivals: Mapping[str, Fit]) -> list[Test]:
     """A hypothesis that only picks a point of a ridge restricts nothing, and is left out."""
 
     def test(held: dict[str, float]) -> Test | None:
@@ -57,7 +57,7 @@ def tests(task: Task, fit: Fit, anatomy: Anatomy, rivals: Mapping[str, Fit]) -> 
             held, loglik, 0.0 if abs(statistic) < _SAME else statistic, df, pvalue, doubt, twin
         )
 
-    found = list(filter(None, in_parallel(test, _hypotheses(task, anatomy))))
+    found = list(filter(None, in_parallel(test, _hypotheses(task, theory))))
     return [each for each in found if not any(_repeats(each, other) for other in found)]
 
 
@@ -67,14 +67,14 @@ def _repeats(test: Test, other: Test) -> bool:
     return is_wider and abs(test.loglik - other.loglik) < _SAME
 
 
-def _hypotheses(task: Task, anatomy: Anatomy) -> list[dict[str, float]]:
+def _hypotheses(task: Task, theory: Theory) -> list[dict[str, float]]:
     """Each parameter alone; then all that the families add to a baseline."""
     neutral = {}
     for name in shape_parameters(task.model, task.fixed):
         each = task.model._parameters[name]
         if inside := [value for value in (0.0, 1.0) if each.low < value < each.high]:
             neutral[name] = inside[0]
-    groups = [[name] for name in neutral if name not in anatomy.confounded]
+    groups = [[name] for name in neutral if name not in theory.confounded]
     for added in _added(task.model, task.model.param_names):
         free = [name for name in added if name not in task.fixed]
         if free and free not in groups and set(free) <= set(neutral):

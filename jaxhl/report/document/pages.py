@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from jaxhl.report import escapes
-from jaxhl.report.document.blocks import TEXT_WIDTH, Section, Table
+from jaxhl.report.document.blocks import TEXT_WIDTH, Section, TableBlock
 from jaxhl.report.document.findings import LEVELS, Finding
 
 _UNBROKEN = 16  # characters of a long word between two places where a line may end
@@ -21,7 +21,7 @@ class Document:
     title: str
     subtitle: str
     findings: Sequence[Finding]
-    overview: Table
+    overview: TableBlock
     sections: Sequence[Section]
 
     @property

@@ -13,7 +13,7 @@ from jaxhl.results.fit import Fit
 
 
 @dataclasses.dataclass(frozen=True)
-class Anatomy:
+class Theory:
     identification: ridges.Identification | None
     order: str | None
     """The order from which moments are infinite, as a formula."""

@@ -25,7 +25,7 @@ from jaxhl.report.document.sections import ends
 from jaxhl.report.document.sections import model as model_section
 from jaxhl.report.document.sections import study as study_section
 from jaxhl.report.document.sources import Source, gathered
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 from jaxhl.report.escapes import one_line
 from jaxhl.runtime.threads import in_parallel
 
@@ -96,15 +96,15 @@ def written(
     fits = list(in_parallel(lambda source: fit_one(request.task, source.data), sources))
     plans = studies.plans(request, sources, fits)
     time = float(np.median(sources[0].data.time[sources[0].data.event]))
-    anatomy = Anatomy.of(request, time, list(filter(has_estimates, fits)))
+    theory = Theory.of(request, time, list(filter(has_estimates, fits)))
     applications = []
     for source, fit in zip(sources, fits, strict=True):
         say(f"fitting rivals and sub-models to {source.label}")
-        applications.append(Application.of(request, anatomy, source, fit))
+        applications.append(Application.of(request, theory, source, fit))
     say("drawing the figures")
-    sections = [model_section.section(request, anatomy, applications)]
+    sections = [model_section.section(request, theory, applications)]
     for number, each in enumerate(applications, 1):
-        sections.append(data_section.section(request, anatomy, each, number))
+        sections.append(data_section.section(request, theory, each, number))
     outcomes = []
     for number, plan in enumerate(plans, 1):
         if plan.truth is not None:
@@ -113,8 +113,8 @@ def written(
     sections += [study_section.section(request, outcomes)] if outcomes else []
     sections.append(ends.record(request, sources, command, sys.modules["jaxhl"].__version__))
 
-    found = findings.of_model(anatomy)
-    found += [f for each in applications for f in findings.of_application(request, anatomy, each)]
+    found = findings.of_model(theory)
+    found += [f for each in applications for f in findings.of_application(request, theory, each)]
     found += [f for each in outcomes for f in findings.of_study(each)]
     labels = findings.joined([source.label for source in sources])
     subtitle = f"{request.name} on {labels}" if request.title else f"A report on {labels}"

@@ -9,7 +9,7 @@ import numpy as np
 from jaxhl.distributions.declarations import has_components
 from jaxhl.errors import unknown
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference.sample_fit import Fitted, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit, normal_quantile
 from jaxhl.optimize.verdict import Status
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.lineups import Lineup
@@ -87,7 +87,7 @@ def _frame(ax: "Axes", x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> None
         )
 
 
-def _pair(fitted: Fitted, given: Iterable[str] | None) -> list[str]:
+def _pair(fitted: SampleFit, given: Iterable[str] | None) -> list[str]:
     free = fitted.free_names
     names = list(free[:2] if given is None else [given] if isinstance(given, str) else given)
     for name in names:
@@ -99,7 +99,7 @@ def _pair(fitted: Fitted, given: Iterable[str] | None) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def _surface(fitted: Fitted, names: list[str], outer: float) -> tuple[np.ndarray, ...]:
+def _surface(fitted: SampleFit, names: list[str], outer: float) -> tuple[np.ndarray, ...]:
     """A grid of the two, and at each point the root of twice the likelihood's fall.
 
     A region is often a thin, bent ridge, which an even grid would miss. So the points of each
@@ -131,18 +131,18 @@ def _surface(fitted: Fitted, names: list[str], outer: float) -> tuple[np.ndarray
     return np.broadcast_to(x, y.shape), y, np.where(is_unsure, np.nan, np.fmin(radius, 3 * outer))
 
 
-def _profile(fitted: Fitted, name: str, values: np.ndarray) -> Estimates:
+def _profile(fitted: SampleFit, name: str, values: np.ndarray) -> Estimates:
     starts = 1 if has_components(fitted.task.model) else 4  # from afar, components change places
     return fitted.held_at(name, values, np.tile(fitted.estimates.links, (len(values), 1)), starts)
 
 
-def _radius(fitted: Fitted, refits: Estimates) -> np.ndarray:
+def _radius(fitted: SampleFit, refits: Estimates) -> np.ndarray:
     """It is inf where no point has any likelihood, as beyond a threshold."""
     fall = refits.objective - fitted.estimates.objective
     return np.sqrt(2 * np.maximum(np.where(np.isnan(fall), np.inf, fall), 0))
 
 
-def _extent(fitted: Fitted, name: str, reach: float) -> np.ndarray:
+def _extent(fitted: SampleFit, name: str, reach: float) -> np.ndarray:
     """The links at which one parameter's profile has fallen that far: the region's shadow."""
     parameter, i = fitted.ranges[name], list(fitted.ranges).index(name)
     centre, error = fitted.estimates.links[i], fitted.estimates.link_se[i]

@@ -10,7 +10,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import Steps, turnbull
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import DataError
 
 _LONG_TAIL = 20  # the largest time over the upper quartile, from which the axis is logarithmic
@@ -111,9 +111,9 @@ class Empirical:
     def _spaced(self, low: float, high: float, size: int) -> np.ndarray:
         return np.geomspace(low, high, size) if self.log else np.linspace(low, high, size)
 
-    def window(self, dist: Distribution) -> Window:
+    def window(self, dist: Distribution) -> Truncated:
         """A model, on the same footing."""
-        return Window(dist, self.start, self.stop)
+        return Truncated(dist, self.start, self.stop)
 
 
 def condition(start: float, stop: float) -> str:

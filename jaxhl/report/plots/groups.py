@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import unknown
 from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
@@ -61,7 +61,7 @@ class Group:
         """Rows of estimate, low and high, on the footing of the data; NaN outside their window."""
 
         def curve(dist: Distribution) -> np.ndarray:
-            log_cdf = Window(dist, *self.window).log_tails(times[:, None])[0]
+            log_cdf = Truncated(dist, *self.window).log_tails(times[:, None])[0]
             return np.minimum(np.exp(log_cdf) @ self.shares, 1)
 
         frame: dict[str, Any] = {} if self.rows is None else {"frame": self.rows}
@@ -147,18 +147,18 @@ def _in_quartiles(column: "pd.Series") -> "pd.Series":
         return column
     cuts = np.unique(column.quantile([0.25, 0.5, 0.75], interpolation="lower"))
     parts = column.groupby(np.searchsorted(cuts, column))
-    spans = {i: _Span(part.min(), part.max()) for i, part in parts}
+    spans = {i: _Extent(part.min(), part.max()) for i, part in parts}
     return pd.Series(pd.Categorical(parts.ngroup()).rename_categories(list(spans.values())))
 
 
 @dataclasses.dataclass(frozen=True)
-class _Span:
+class _Extent:
     low: float
     high: float
 
 
 def _named(name: object, value: Any) -> str:
-    if isinstance(value, _Span):
+    if isinstance(value, _Extent):
         if value.low == value.high:
             return _named(name, value.low)
         return f"{name} {value.low:.4g} to {value.high:.4g}".strip()

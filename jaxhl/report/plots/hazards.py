@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.data.lifetimes import as_lifetimes
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.report.plots import figures, overlays
 from jaxhl.report.plots.empirical import Empirical
 from jaxhl.report.plots.lineups import Lineup
@@ -68,7 +68,7 @@ def _time_on_test(sample: Empirical, times: np.ndarray) -> np.ndarray:
     return np.interp(times, x, np.append(0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)))
 
 
-def _model_ttt(sample: Empirical, window: Window, share: np.ndarray) -> np.ndarray:
+def _model_ttt(sample: Empirical, window: Truncated, share: np.ndarray) -> np.ndarray:
     """The mean time on test until each share of the failures: of those that fail, and the rest."""
     survival = 1 - share * (1 - window.sf(sample.time[-1]) if sample.survival[-1] else 1)
     times = np.maximum(window.isf(survival), 0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.distributions.truncated import Window
+from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import unknown
 from jaxhl.regression.result import Regression
 from jaxhl.report.plots import figures, overlays
@@ -58,7 +58,7 @@ def _cox_snell(ax: "Axes", result: Regression) -> None:
     """The residuals are censored as their rows are, so their hazard must be estimated."""
     figures.label(ax, "Cox-Snell residuals", "Residual", "Their cumulative hazard")
     data = result.data
-    window = Window(result.dist, data.entry, data.limit)
+    window = Truncated(result.dist, data.entry, data.limit)
     bounds = -window.log_tails(np.stack([data.lower, data.upper]))[1]
     if np.isnan(bounds).any():
         figures.vacant(ax, "The fit gives no residuals")

@@ -17,7 +17,7 @@ from jaxhl.report.document.applications import Application, has_estimates
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sections.data import _described
 from jaxhl.report.document.sources import gathered
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 
 INF = math.inf
 X = hl.datasets.load("chemotherapy")
@@ -29,9 +29,9 @@ def analysed(model, data, **options):
     request = Request.checked(model, **DEFAULTS | options)
     (source,) = gathered(data, Options.of())
     fit = fit_one(request.task, source.data)
-    anatomy = Anatomy.of(request, 1.0, [fit] * has_estimates(fit))
-    application = Application.of(request, anatomy, source, fit)
-    found = findings.of_application(request, anatomy, application)
+    theory = Theory.of(request, 1.0, [fit] * has_estimates(fit))
+    application = Application.of(request, theory, source, fit)
+    found = findings.of_application(request, theory, application)
     (plan,) = studies.plans(request, [source], [fit])
     return application, {each.headline: each for each in found}, plan
 

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxhl.distributions.chain import Chain, Step, link
-from jaxhl.distributions.custom.formula import Formula, Point
+from jaxhl.distributions.custom.formula import CustomFormula, Point
 from jaxhl.distributions.custom.literal.anchored import Anchored
 from jaxhl.distributions.custom.literal.arithmetic import Arithmetic
 from jaxhl.distributions.custom.literal.functions import complement, probability
@@ -28,7 +28,7 @@ _REMOTE = 1e5
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class LiteralStep:
-    formula: Formula
+    formula: CustomFormula
     repairs: frozenset[int] | None = None
     lost: tuple[bool, bool] = (False, False)
     """For each tail, whether cancellation defeats the anchors, so that it must be continued."""

@@ -9,7 +9,7 @@ import math
 import jax.numpy as jnp
 
 from jaxhl.distributions import warps
-from jaxhl.distributions.custom.symbolic.functions import Functions, remembered
+from jaxhl.distributions.custom.symbolic.functions import SymbolicFunctions, remembered
 from jaxhl.distributions.custom.symbolic.ratios import Declined, Ratio
 from jaxhl.distributions.custom.symbolic.values import Constant
 from jaxhl.numerics.jets import smooth
@@ -18,7 +18,7 @@ _ROUNDING = 1e-15
 _arctan = smooth(jnp.arctan)
 
 
-def tan(functions: Functions, angle: Ratio) -> Ratio:
+def tan(functions: SymbolicFunctions, angle: Ratio) -> Ratio:
     """Of an angle that runs between two numbers, at most a right angle apart."""
     ends = [None if end is None else Ratio.of(end) for end in functions.ends(angle)]
     numbers = [end.number for end in ends if end is not None and not end.symbols]
@@ -31,7 +31,7 @@ def tan(functions: Functions, angle: Ratio) -> Ratio:
 
 
 @remembered
-def atan(functions: Functions, slope: Ratio) -> Ratio:
+def atan(functions: SymbolicFunctions, slope: Ratio) -> Ratio:
     """Of a ratio that keeps its sign."""
     if not slope.symbols:
         return Ratio(math.atan(slope.number))
@@ -48,7 +48,7 @@ def atan(functions: Functions, slope: Ratio) -> Ratio:
     return a + (b - a) * functions.generated(warps.arcsines, t / (1 + t), (b - a) * direction)
 
 
-def _angle(functions: Functions, slope: Ratio | int | None) -> tuple[Ratio, Ratio, Ratio]:
+def _angle(functions: SymbolicFunctions, slope: Ratio | int | None) -> tuple[Ratio, Ratio, Ratio]:
     """With its sine and its cosine. None is an infinite slope."""
     if slope is None:
         return Ratio(math.pi / 2), Ratio(1), Ratio(0)

@@ -62,7 +62,7 @@ def remembered(method: Callable[..., Any]) -> Any:
         return a.equals(b) if isinstance(a, Ratio) else bool(a == b)
 
     @functools.wraps(method)
-    def wrapped(self: "Functions", *args: Any) -> Any:
+    def wrapped(self: "SymbolicFunctions", *args: Any) -> Any:
         for key, result in self.memory.setdefault((method, len(args)), []):
             if all(map(is_same, key, args)):
                 return result
@@ -73,7 +73,7 @@ def remembered(method: Callable[..., Any]) -> Any:
     return wrapped
 
 
-class Functions:
+class SymbolicFunctions:
     """The functions of one formula, whose u is on the scale `origin`."""
 
     def __init__(self, origin: Scale) -> None:

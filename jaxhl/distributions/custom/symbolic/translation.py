@@ -15,9 +15,9 @@ from jax import Array
 from jaxhl.distributions import generators, steps
 from jaxhl.distributions.calls import Call
 from jaxhl.distributions.chain import Chain
-from jaxhl.distributions.custom.formula import Formula, Point
+from jaxhl.distributions.custom.formula import CustomFormula, Point
 from jaxhl.distributions.custom.symbolic import angles
-from jaxhl.distributions.custom.symbolic.functions import Functions, parameter, probability
+from jaxhl.distributions.custom.symbolic.functions import SymbolicFunctions, parameter, probability
 from jaxhl.distributions.custom.symbolic.links import Link, Moving, chain_of, relabel
 from jaxhl.distributions.custom.symbolic.ratios import Declined, Ratio
 from jaxhl.distributions.custom.walk import (
@@ -39,7 +39,7 @@ _MOST_GUESSES = 4
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rewritten:
-    formula: Formula
+    formula: CustomFormula
     path: tuple[Link, ...]
 
     def chain(self, *params: Real) -> Chain:
@@ -54,9 +54,9 @@ class Rewritten:
         return Point(z, jnp.exp(log_slope + zero), z, log_slope + log_density(z, Z), zero, z, ())
 
 
-def translated(formula: Formula, parameters: dict[str, Parameter]) -> Rewritten | None:
+def translated(formula: CustomFormula, parameters: dict[str, Parameter]) -> Rewritten | None:
     """The formula as a chain of the library's steps, if it can be proved to be one."""
-    functions, t = Functions(formula.source), Moving((), formula.source)
+    functions, t = SymbolicFunctions(formula.source), Moving((), formula.source)
     try:
         params = [parameter(i, each) for i, each in enumerate(parameters.values())]
         x = Ratio.of(t) if formula.end is None else probability(t) * formula.end(*params)
@@ -78,7 +78,7 @@ class _Undecided(Exception):
 
 
 def _in_all_cases(
-    functions: Functions, traced: Any, args: list[Ratio], positive: list[Ratio]
+    functions: SymbolicFunctions, traced: Any, args: list[Ratio], positive: list[Ratio]
 ) -> Iterator[Ratio]:
     """The result on each branch. Many differ only in their rounding."""
     try:
@@ -93,7 +93,7 @@ def _in_all_cases(
 class _Translation(Walk):
     """Reals are ratios; any other value must be a constant."""
 
-    def __init__(self, functions: Functions, positive: Sequence[Ratio]) -> None:
+    def __init__(self, functions: SymbolicFunctions, positive: Sequence[Ratio]) -> None:
         super().__init__()
         self._functions, self._positive = functions, positive
         exp, log, power = functions.exp, functions.log, functions.power

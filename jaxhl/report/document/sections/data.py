@@ -10,9 +10,9 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.report import verdicts
 from jaxhl.report.document import blocks, nested
 from jaxhl.report.document.applications import Application, has_curve, has_estimates
-from jaxhl.report.document.blocks import Block, Heading, Paragraph, Section, Symbol
+from jaxhl.report.document.blocks import Block, Heading, Paragraph, ParameterName, Section
 from jaxhl.report.document.request import Request, assigned
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.empirical import Empirical
 
@@ -25,10 +25,10 @@ _LIVES = {"10% quantile (B10 life)": 0.1, "Median": 0.5, "90% quantile": 0.9}
 _TTT = "The scaled total time on test: concave where the hazard rises, and convex where it falls."
 
 
-def section(request: Request, anatomy: Anatomy, each: Application, number: int) -> Section:
+def section(request: Request, theory: Theory, each: Application, number: int) -> Section:
     parts = [*_sample(request, each, number), *_ranking(each, number)]
     if has_curve(each.fit):
-        parts += [*_estimates(request, anatomy, each, number), *_tests(each, number)]
+        parts += [*_estimates(request, theory, each, number), *_tests(each, number)]
         caption = f"{each.label} against {each.source.label}. The band is pointwise."
         parts += [
             Heading("Diagnostics"),
@@ -121,20 +121,18 @@ def _ranking(each: Application, number: int) -> Iterator[Block]:
         yield blocks.figure(f"rivals-{number}", caption, lambda: plots.comparison(fits))
 
 
-def _estimates(
-    request: Request, anatomy: Anatomy, each: Application, number: int
-) -> Iterator[Block]:
+def _estimates(request: Request, theory: Theory, each: Application, number: int) -> Iterator[Block]:
     fit, level = each.fit, request.level
     limits = (f"{100 * level:g}% low", f"{100 * level:g}% high")
     yield Heading("Estimates")
     rows = [
-        {"Quantity": Symbol(name), "Estimate": row["estimate"]}
+        {"Quantity": ParameterName(name), "Estimate": row["estimate"]}
         | ({"SE": "fixed"} if row["fixed"] else {"SE": row["se"]})
         | dict(zip(limits, [None] * 2 if row["fixed"] else row[["low", "high"]], strict=True))
         for name, row in fit.summary(level).iterrows()
     ]
     if has_estimates(fit):
-        products = anatomy.identification.products if anatomy.identification else ()
+        products = theory.identification.products if theory.identification else ()
         derived: dict[str, Any] = {str(product): product for product in products}
         derived |= {name: lambda d, p=p: d.ppf(p) for name, p in _LIVES.items()}
         for name, function in derived.items():

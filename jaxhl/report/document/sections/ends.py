@@ -9,14 +9,14 @@ from typing import Any
 from jaxhl.report import names, verdicts
 from jaxhl.report.document import blocks
 from jaxhl.report.document.applications import Application
-from jaxhl.report.document.blocks import Block, Code, Paragraph, Section, Table
+from jaxhl.report.document.blocks import Block, Code, Paragraph, Section, TableBlock
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sources import Source
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "pandas", "matplotlib")
 
 
-def overview(request: Request, applications: Sequence[Application]) -> Table:
+def overview(request: Request, applications: Sequence[Application]) -> TableBlock:
     note = "ΔAIC is the model's AIC less the best rival's, so a negative value favours the model."
     title = f"{request.name} on each data set"
     rows = list(map(_standing, applications))

@@ -16,10 +16,10 @@ from jaxhl.distributions.parameters import Parameter
 from jaxhl.report import names
 from jaxhl.report.document import blocks, findings, shapes
 from jaxhl.report.document.applications import Application
-from jaxhl.report.document.blocks import Block, Code, Heading, Paragraph, Section, Symbol
+from jaxhl.report.document.blocks import Block, Code, Heading, Paragraph, ParameterName, Section
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.tails import Tail
-from jaxhl.report.document.theory import Anatomy
+from jaxhl.report.document.theory import Theory
 from jaxhl.report.properties import properties
 
 _QUANTILES = {"Q1": "ppf(0.25)", "Median": "ppf(0.5)", "Q3": "ppf(0.75)"}
@@ -30,9 +30,9 @@ _ABSENT = (
 _ALONG, _ACROSS = np.linspace(-1.4, 1.4, 25), np.log([0.5, 1, 2])  # of a link
 
 
-def section(request: Request, anatomy: Anatomy, applications: Sequence[Application]) -> Section:
-    parts = [*_definition(request), *_identification(anatomy), *_shapes(request, anatomy)]
-    return Section(findings.MODEL, [*parts, *_existence(anatomy, applications)])
+def section(request: Request, theory: Theory, applications: Sequence[Application]) -> Section:
+    parts = [*_definition(request), *_identification(theory), *_shapes(request, theory)]
+    return Section(findings.MODEL, [*parts, *_existence(theory, applications)])
 
 
 def _definition(request: Request) -> Iterator[Block]:
@@ -43,7 +43,7 @@ def _definition(request: Request) -> Iterator[Block]:
         if source := _source(model):
             yield Code(source)
     rows = [
-        {"Parameter": Symbol(name), "Range": each.describe(), "Unit": _unit(each)}
+        {"Parameter": ParameterName(name), "Range": each.describe(), "Unit": _unit(each)}
         | ({"Held at": request.fixed.get(name)} if request.fixed else {})
         for name, each in request.model._parameters.items()
     ]
@@ -77,15 +77,15 @@ def _unit(parameter: Parameter) -> str:
     return f"log of {unit}" if parameter.dimension and parameter.low < 0 else unit
 
 
-def _identification(anatomy: Anatomy) -> Iterator[Block]:
-    level, headline, detail = findings.identification(anatomy)
+def _identification(theory: Theory) -> Iterator[Block]:
+    level, headline, detail = findings.identification(theory)
     yield Heading("Can the parameters be told apart?")
     if level == findings.SOUND:
         detail += (
             " The derivatives of its cdf in the parameters are linearly independent. That does not "
             "rule out distant points with the same cdf, nor special values at which it is singular."
         )
-    elif found := anatomy.identification:
+    elif found := theory.identification:
         spare = len(found.free) - found.rank
         detail += (
             " The derivatives of the cdf in them were linearly dependent at every point tried. "
@@ -94,8 +94,8 @@ def _identification(anatomy: Anatomy) -> Iterator[Block]:
     yield Paragraph(f"{headline} {detail}")
 
 
-def _shapes(request: Request, anatomy: Anatomy) -> Iterator[Block]:
-    if not (cases := anatomy.cases):
+def _shapes(request: Request, theory: Theory) -> Iterator[Block]:
+    if not (cases := theory.cases):
         return
     kinds = [shapes.hazard_shape(case) for case in cases]
     yield Heading("Shapes and properties")
@@ -115,7 +115,7 @@ def _shapes(request: Request, anatomy: Anatomy) -> Iterator[Block]:
     places = [{"Case no.": str(i)} for i in range(1, len(cases) + 1)]
     rows = [
         place
-        | {Symbol(k): f"{v:.6g}" for k, v in case.params.items()}
+        | {ParameterName(k): f"{v:.6g}" for k, v in case.params.items()}
         | {"Shape of the hazard": kind}
         for place, case, kind in zip(places, cases, kinds, strict=True)
     ]
@@ -123,7 +123,7 @@ def _shapes(request: Request, anatomy: Anatomy) -> Iterator[Block]:
     rows = [place | row for place, row in zip(places, values, strict=True)]
     yield blocks.of_rows(rows, "properties", "Quartiles and moments of the cases", _ABSENT)
     finite = [c for c, row in zip(cases, values, strict=True) if math.isfinite(row["Skewness"])]
-    if finite and (grid := _grid(request, anatomy, finite[0])):
+    if finite and (grid := _grid(request, theory, finite[0])):
         wanted = {"Skewness": "skewness", "Kurtosis": "kurtosis"}
         caption = "Skewness and kurtosis, as the shape changes."
         yield blocks.figure(
@@ -131,10 +131,10 @@ def _shapes(request: Request, anatomy: Anatomy) -> Iterator[Block]:
         )
 
 
-def _grid(request: Request, anatomy: Anatomy, case: Distribution) -> dict[str, Any]:
+def _grid(request: Request, theory: Theory, case: Distribution) -> dict[str, Any]:
     """Around a case: along one shape parameter, for three values of another."""
     varied = shapes.shape_parameters(request.model, request.fixed)
-    varied = [name for name in varied if name not in anatomy.confounded] or varied[:1]
+    varied = [name for name in varied if name not in theory.confounded] or varied[:1]
     grid = {}
     for name, offsets in zip(varied, (_ALONG, _ACROSS), strict=False):
         parameter = request.model._parameters[name]
@@ -144,15 +144,15 @@ def _grid(request: Request, anatomy: Anatomy, case: Distribution) -> dict[str, A
     return grid and case.params | grid
 
 
-def _existence(anatomy: Anatomy, applications: Sequence[Application]) -> Iterator[Block]:
+def _existence(theory: Theory, applications: Sequence[Application]) -> Iterator[Block]:
     fitted = {each.source.label: (each.fit.dist, each.tail) for each in applications if each.tail}
-    if not (fitted or anatomy.order):
+    if not (fitted or theory.order):
         return
     yield Heading("Which moments exist?")
-    if anatomy.order:
+    if theory.order:
         yield Paragraph(
             f"The survival function falls as a power of time, so E[X^r] is finite only for r < "
-            f"{anatomy.order}. A formula for any higher moment is void."
+            f"{theory.order}. A formula for any higher moment is void."
         )
     if fitted:
         values = properties([dist for dist, _ in fitted.values()], _MOMENTS).to_dict("records")

@@ -41,7 +41,7 @@ def _one(outcome: Outcome, number: int) -> Iterator[Block]:
     yield blocks.figure(f"study-{number}", caption, lambda: plots.performance(study))
 
 
-def _table(study: Study, title: str, label: str) -> blocks.Table:
+def _table(study: Study, title: str, label: str) -> blocks.TableBlock:
     """That of `hl.table`, less the empty rows of a ridge and the notes that repeat the case."""
     rows = study.summary()
     used = rows.groupby("parameter", sort=False)["used"].transform("max") > 0
