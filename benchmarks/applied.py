@@ -20,6 +20,7 @@ from scipy import stats
 
 import jaxhl as hl
 from benchmarks.common import machine, markdown, timed
+from jaxhl.distributions.interface import from_values
 
 N, BATCH, LOOPED = 100, 1000, 30
 QUIET = {"show_probability_plot": False, "print_results": False}
@@ -98,7 +99,7 @@ def rows(dist, peers):
         )
         (fits, _, status), many, _ = timed(lambda: ours(model, batch), 3)
         reached = (
-            model._unchecked(np.transpose(params)[..., None]).logpdf(batch[:LOOPED]).sum(axis=1)
+            from_values(model, np.transpose(params)[..., None]).logpdf(batch[:LOOPED]).sum(axis=1)
         )
         singly = np.array([each[0].loglik for each in alone])
         beaten = [(reached > loglik + 1e-4).sum() for loglik in (singly, fits.loglik[:LOOPED])]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize
 
 import jaxhl as hl
+from jaxhl.distributions.interface import from_values
 
 SAMPLES, STARTS, BELOW = 100, 40, 2.0
 LEAST_VALUES, WIDEST_RATIO = 3, 30  # of a sound maximum: a component's times; the two spreads
@@ -79,7 +80,7 @@ def judged(name, part, seed):
     x = sample(rng)
     fit, best = hl.fit(f"mixture({name}, {name})", x), best_by_em(part, x, rng)
     p, *values = fit.params.values()
-    own = [hl.model(name)._unchecked(each) for each in (values[:2], values[2:])]
+    own = [from_values(hl.model(name), each) for each in (values[:2], values[2:])]
     logs = np.log([[p], [1 - p]]) + [law.logpdf(x) for law in own]
     # A component that is outweighed everywhere may still be broad.
     is_on_one = any(np.ptp(x[each > each.max() - np.log(1e3)]) == 0 for each in logs)

@@ -18,6 +18,7 @@ import pandas as pd
 import jaxhl as hl
 from benchmarks import mixtures
 from benchmarks.common import DATA, machine, times
+from jaxhl.distributions.interface import from_values
 from jaxhl.distributions.registry import COMPARED
 from jaxhl.fitting.compare import ranking
 from jaxhl.optimize.rounds import default_starts
@@ -59,7 +60,7 @@ def judged(model, x, widen):
     marks["RANKED WITH A NEEDLE"] = ranked and has_needle(fit.dist, x)
     marks["BELOW ITS SPACINGS FIT"] = fit.loglik < hl.fit(model, x, method="mps").loglik - 5
     if fit.edge and fit.edge.loglik > fit.loglik + 2:
-        edge = fit.model._unchecked(fit.edge.params.values())
+        edge = from_values(fit.model, fit.edge.params.values())
         marks["OUTCLASSED"] = log_spacings(edge, x) > log_spacings(fit.dist, x)
     marks["REJECTED"] = fit.status == "converged" and not is_strict_maximum(fit)
     if widen:

@@ -25,6 +25,7 @@ from scipy import stats
 import jaxhl as hl
 from benchmarks import numba_newton, peers
 from benchmarks.common import machine, markdown, timed
+from jaxhl.distributions.interface import from_values
 
 N, TURNS, LOOPED = 100, 10, 1000
 LONGER = 1 if jax.default_backend() == "cpu" else 50
@@ -48,7 +49,7 @@ def estimates(result):
 
 def scores(model, method, params, batch):
     """The objective, to maximize, at a solver's estimates."""
-    dist = model._unchecked(params.T[..., None])
+    dist = from_values(model, params.T[..., None])
     with np.errstate(all="ignore"):
         terms = dist.logpdf(batch)
         if method == "mps":

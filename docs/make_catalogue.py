@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import jaxhl as hl
-from jaxhl.distributions.parameters import Parameter, parameters_of
+from jaxhl.distributions.parameters import Parameter, arguments_of
 from jaxhl.distributions.registry import COMPARED, GENERATORS, PAPER_NAMES
 
 PAGE = Path(__file__).with_name("catalogue.md")
@@ -111,7 +111,7 @@ def ranges(parameters):
 
 
 def family_row(name):
-    parameters = parameters_of(GENERATORS[name])
+    parameters = arguments_of(GENERATORS[name])
     cdf, *source = inspect.getdoc(GENERATORS[name]).split("\n\n")
     about = " ".join([*source, *ranges(parameters)])
     return [f"`{name}({', '.join(parameters)})`", cdf, about, R_NAMES.get(name, "")]

@@ -3,9 +3,11 @@
 import ast
 import collections
 import graphlib
+import re
 
 import pytest
 
+import jaxhl as hl
 from tests.support import ROOT
 
 pytestmark = pytest.mark.quick
@@ -63,7 +65,7 @@ def f():
     from jaxhl.report import tables
     from ..files import write_whole
 """
-    expected = {"errors", "inference.fit", "report.tables.__init__", "files"}
+    expected = {"errors", "results.fit", "report.tables.__init__", "files"}
     assert set(imported("jaxhl.data.x", ast.parse(code))) == {f"jaxhl.{each}" for each in expected}
 
 
@@ -82,6 +84,32 @@ def test_no_files_import_each_other_in_a_circle():
         graphlib.TopologicalSorter(IMPORTS).prepare()
     except graphlib.CycleError as error:
         pytest.fail(" is imported by ".join(error.args[1]))
+
+
+def test_the_solver_knows_nothing_of_lifetimes():
+    reached, waiting = set(), [module for module in SOURCES if module.startswith("jaxhl.optimize")]
+    while waiting:
+        reached.add(module := waiting.pop())
+        waiting += IMPORTS[module] - reached
+    assert {module.split(".")[1] for module in reached} <= {
+        *LAYERS[0],
+        "runtime",
+        "numerics",
+        "optimize",
+    }
+
+
+def test_models_are_reached_through_their_interface():
+    private = {name for name in dir(hl.Weibull(2, 3)) if re.match("_[a-z]", name)}
+    reached = [
+        (module, ast.unparse(node))
+        for module, tree in SOURCES.items()
+        if not module.startswith("jaxhl.distributions")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in private
+        if ast.unparse(node.value) not in ("self", "cls")
+    ]
+    assert reached == []
 
 
 def test_no_two_classes_share_a_name():

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import jaxhl as hl
 from jaxhl.distributions import declarations
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.optimize.rounds import default_starts
 
 SLACK = 1e-3  # in log-likelihood
@@ -218,7 +219,7 @@ def parameters_have_sound_limits(trial):
         found = trial.fit.confint(level, method)
         return trial.fit.params[name], *found[name], found.note
 
-    check_limits(ask, trial.model._parameters[name].low, trial.model._parameters[name].high)
+    check_limits(ask, parameters_of(trial.model)[name].low, parameters_of(trial.model)[name].high)
 
 
 def a_bootstrap_has_sound_limits(trial):
@@ -235,7 +236,7 @@ def the_profile_falls_by_its_goal_at_a_limit(trial):
     """No less, or the limit is too near. More is right where the profile jumps."""
     if trial.is_mle and trial.is_converged and not trial.fit.edge and trial.case.n <= 300:
         name, goal = trial.rng.choice(trial.model.param_names), stats.chi2.ppf(0.9, 1) / 2
-        declared = trial.model._parameters[name]
+        declared = parameters_of(trial.model)[name]
         is_smooth = not (
             declarations.has_walls(trial.model) or declarations.has_components(trial.model)
         )

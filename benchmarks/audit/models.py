@@ -8,6 +8,7 @@ from jax.scipy.special import erf
 
 import jaxhl as hl
 from jaxhl.distributions import declarations
+from jaxhl.distributions.interface import from_links, parameters_of, values_of
 
 PLAIN = [
     "Exponential",
@@ -79,8 +80,8 @@ def truth_of(name, rng, unit):
     if name.startswith("formula"):
         _, kind, constant = name.split()
         return model(*np.exp(links) * float(constant) ** np.array(FORMULAS[kind](1.0)[2]))
-    for i, each in enumerate(model._parameters.values()):
+    for i, each in enumerate(parameters_of(model).values()):
         links[i] = abs(links[i]) if each.starts_support else links[i]
     if declarations.is_unit_free(model):
         links = declarations.retimed(model, links, np.log(unit))
-    return model(*model._from_links(links)._values)
+    return model(*values_of(from_links(model, links)))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from jaxhl.distributions import combinations
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.distribution import Model, define, family_doc, generate
-from jaxhl.distributions.parameters import parameters_of
+from jaxhl.distributions.parameters import arguments_of
 from jaxhl.distributions.registry import as_model
 
 __all__ = ["Family", "competing", "cured", "define", "mixture", "scaled", "shifted"]
@@ -24,7 +24,7 @@ class Family:
         self._generator = generator
         self.__name__ = generator.__name__
         self.__doc__ = family_doc(generator)
-        self.param_names = tuple(parameters_of(generator))
+        self.param_names = tuple(arguments_of(generator))
 
     def __call__(self, baseline: Model | str) -> Model:
         """The family's parameters, then the baseline's. A name already taken gets `_2`."""

@@ -39,6 +39,16 @@ def has_threshold(model: Model) -> bool:
     return model._outline().start is not None
 
 
+def is_bounded(model: Model) -> bool:
+    """Whether the support ends: at `chain.end`."""
+    return model._outline().bounded
+
+
+def has_fixed_times(model: Model) -> bool:
+    """Whether its definition holds times, as a spline's does, which are in the data's own unit."""
+    return model._has_fixed_times
+
+
 def has_mass_at_infinity(model: Model) -> bool:
     """Whether it may, at some values of its parameters. `chain.top()` says how much."""
     return model._outline().leaks

@@ -12,7 +12,7 @@ from jaxhl import limits
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.functions import Values
 from jaxhl.distributions.generators import beta
-from jaxhl.distributions.parameters import Parameter, joined, parameters_of
+from jaxhl.distributions.parameters import Parameter, arguments_of, joined
 from jaxhl.distributions.parametric import ModelType
 from jaxhl.distributions.properties.information import Information
 from jaxhl.distributions.properties.kernels import checked, whole
@@ -81,7 +81,7 @@ def check_layers(count: int) -> None:
 @functools.cache
 def generate(generator: Callable[..., Chain], baseline: Model) -> Model:
     """A family's model: the generator's parameters, then the baseline's."""
-    own = parameters_of(generator)
+    own = arguments_of(generator)
 
     def chain(*values: Any) -> Chain:
         return baseline._unchecked(values[len(own) :]).chain() | generator(*values[: len(own)])

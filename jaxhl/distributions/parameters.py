@@ -100,7 +100,7 @@ def declared_by(annotation: Any) -> Parameter | None:
     return next((each for each in get_args(annotation) if isinstance(each, Parameter)), None)
 
 
-def parameters_of(generator: Callable[..., Any]) -> dict[str, Parameter]:
+def arguments_of(generator: Callable[..., Any]) -> dict[str, Parameter]:
     """A generator's arguments, which are positive unless their annotations say otherwise."""
     arguments = inspect.signature(generator, eval_str=True).parameters
     return {name: declared_by(each.annotation) or Parameter() for name, each in arguments.items()}

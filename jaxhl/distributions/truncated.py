@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import log_tails
 
 Tails = tuple[Any, Any]
 """log F and log S."""
@@ -26,7 +27,7 @@ class Truncated:
         self.log_mass = _log_between(self._first, self._last)
 
     def log_tails(self, times: Any) -> Tails:
-        tails = self.dist._log_tails(times, once=True)
+        tails = log_tails(self.dist, times, once=True)
         if self._is_whole:
             return tails
         sides = _log_between(self._first, tails), _log_between(tails, self._last)
@@ -59,7 +60,7 @@ class Truncated:
     def _tails_at_end(self, time: Any, is_closed: Any, otherwise: Tails) -> Tails:
         if not np.any(is_closed):
             return otherwise
-        log_cdf, log_sf = self.dist._log_tails(time, once=True)
+        log_cdf, log_sf = log_tails(self.dist, time, once=True)
         return np.where(is_closed, log_cdf, otherwise[0]), np.where(is_closed, log_sf, otherwise[1])
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links, outline_of, parameters_of, values_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.numerics import matrices
 from jaxhl.numerics.elementary import log
@@ -54,7 +55,7 @@ class Coordinates:
         rescales: bool = True,
     ) -> Self:
         """With `cover`, the support is kept around the data."""
-        xp, declared, end = namespace(samples.lower), model._parameters, support_end(model)
+        xp, declared, end = namespace(samples.lower), parameters_of(model), support_end(model)
         free = np.array([[name not in fixed] for name in declared])
         movers: Any = np.flatnonzero(free[:, 0] * end[0] * cover) if end else []
         on_end = np.arange(len(free))[:, None] == (movers[-1] if len(movers) else -1)
@@ -121,10 +122,10 @@ class Coordinates:
 
     def retimed(self, points: Any, directions: Any) -> Any:
         """Columns of changes in the links, as changes in the links of the data's own unit."""
-        xp, declared = namespace(directions), self.model._parameters
+        xp, declared = namespace(directions), parameters_of(self.model)
         if not any(each.exponent or each.power for each in declared.values()):
             return directions
-        values = self.model._from_links(self.links(points, slice(None))).params
+        values = from_links(self.model, self.links(points, slice(None))).params
         rows = dict(zip(declared, directions, strict=True))
 
         def moved(name: str, each: Parameter) -> Any:
@@ -154,7 +155,7 @@ class Coordinates:
     def params(self, points: Any, rows: Any) -> Any:
         """The parameters in the data's own unit."""
         links = self.own_links(points, rows)
-        return namespace(links).stack(self.model._from_links(links)._values)
+        return namespace(links).stack(values_of(from_links(self.model, links)))
 
     def own_links(self, points: Any, rows: Any) -> Any:
         return declarations.retimed(self.model, self.links(points, rows), self.log_unit[rows])
@@ -162,7 +163,7 @@ class Coordinates:
     @functools.cached_property
     def is_coupled(self) -> bool:
         """Whether a change of unit moves one parameter by an amount that depends on another."""
-        return any(each.exponent for each in self.model._parameters.values())
+        return any(each.exponent for each in parameters_of(self.model).values())
 
     def representable(self, points: Any, rows: Any) -> Any:
         own_links = self.own_links(points, rows)[self._free_logarithms]
@@ -170,7 +171,7 @@ class Coordinates:
 
     @functools.cached_property
     def _free_logarithms(self) -> np.ndarray:
-        powers = np.array([each.power for each in self.model._parameters.values()])
+        powers = np.array([each.power for each in parameters_of(self.model).values()])
         return np.flatnonzero(self.free[:, 0] & (powers == 0))
 
     @functools.cached_property
@@ -214,7 +215,7 @@ class Coordinates:
         return slopes, bends
 
     def _links_of(self, values: Mapping[str, Any]) -> Any:
-        xp, declared, zero = namespace(self.unit), self.model._parameters, 0 * self.log_unit
+        xp, declared, zero = namespace(self.unit), parameters_of(self.model), 0 * self.log_unit
         links = [zero + (declared[k].to_link(values[k]) if k in values else 0) for k in declared]
         return declarations.retimed(self.model, xp.stack(links), -self.log_unit)
 
@@ -223,11 +224,11 @@ class Coordinates:
 def support_end(model: Model) -> Any:
     """Where the logarithm of the support's length is linear in the links: its slopes, and its value
     at the origin. None if the support has no end, or that of one component or the other."""
-    outline, k = model._outline(), len(model.param_names)
+    outline, k = outline_of(model), len(model.param_names)
     if not outline.bounded:
         return None
     at_origin, both_ways = np.log(outline.unit), np.hstack([np.eye(k), -np.eye(k)])
-    slopes = np.zeros(2 * k) + np.log(model._from_links(both_ways).chain().unit) - at_origin
+    slopes = np.zeros(2 * k) + np.log(from_links(model, both_ways).chain().unit) - at_origin
     return (slopes[:k], at_origin) if np.allclose(slopes[:k], -slopes[k:]) else None
 
 
@@ -239,7 +240,7 @@ def _origins_at_any_time(model: Model) -> np.ndarray | None:
 
 
 def _threshold(model: Model) -> np.ndarray:
-    return np.array([[each.starts_support] for each in model._parameters.values()])
+    return np.array([[each.starts_support] for each in parameters_of(model).values()])
 
 
 def _geometric_mean(samples: Samples) -> Any:

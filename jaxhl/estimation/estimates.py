@@ -119,7 +119,7 @@ class Estimates(NamedTuple):
             return self.link_cov * slopes[..., None] * slopes[..., None, :]
 
 
-def from_links(ranges: Ranges, links: np.ndarray) -> np.ndarray:
+def from_each_link(ranges: Ranges, links: np.ndarray) -> np.ndarray:
     """Both have the parameters as their last axis."""
     columns = zip(ranges.values(), np.moveaxis(links, -1, 0), strict=True)
     return np.stack([each.from_link(link) for each, link in columns], axis=-1)

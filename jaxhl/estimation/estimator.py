@@ -13,6 +13,7 @@ from jax.custom_batching import custom_vmap
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.errors import DataError
 from jaxhl.estimation import engine
 from jaxhl.estimation.estimates import Estimates
@@ -107,8 +108,8 @@ def _traced(model: Model, method: str, fixed: Any, dtype: Any, *data: Any) -> Pu
 def _result(task: Task, found: Estimates) -> PureEstimate:
     model, free = task.model, np.array(task.free_places, int)
     params = dict(zip(model.param_names, found.params, strict=True))
-    se = dict(zip(task.free_names, found.se(model._parameters)[free], strict=True))
-    cov = found.cov(model._parameters)[free][:, free]
+    se = dict(zip(task.free_names, found.se(parameters_of(model))[free], strict=True))
+    cov = found.cov(parameters_of(model))[free][:, free]
     return PureEstimate._of(params, found.status == CONVERGED, se, cov, found.loglik, found.status)
 
 

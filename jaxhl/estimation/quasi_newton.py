@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links
 from jaxhl.errors import silenced
 from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import kernels
@@ -83,7 +84,7 @@ def _minimize(
 
         def mean_loss(point: Array) -> Array:
             links = coordinates.links(point[:, None], slice(None))[:, 0]
-            dist, terms = model._from_links(links), zip(losses, columns, strict=True)
+            dist, terms = from_links(model, links), zip(losses, columns, strict=True)
             total = sum(kernels.weighted_loss(dist, loss, [*c]).sum() for loss, c in terms)
             return jnp.where(jnp.isnan(total), jnp.inf, total / size)
 

@@ -10,8 +10,9 @@ from jaxhl import limits
 from jaxhl.data.checks import refuse
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold
+from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold, is_bounded
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import check_names, checked_value, from_links, from_values
 from jaxhl.distributions.registry import as_model
 from jaxhl.errors import DataError, refuse_tracers, unknown
 from jaxhl.estimation.objectives.methods import METHODS, as_method
@@ -92,7 +93,7 @@ class Task:
         """Which of the samples can be fitted. `check` says why one cannot."""
         xp, method, time = namespace(samples.lower), METHODS[self.method], samples.time
         fine = (time > 0) & (time < np.inf)
-        if self.model._outline().bounded:
+        if is_bounded(self.model):
             fine &= ~(samples.lower >= xp.reshape(self._support()[1], (-1, 1)))
         if has_threshold(self.model):
             fine &= ~(samples.first_failure <= self._support()[0])[:, None]
@@ -165,7 +166,7 @@ class Task:
     def _support(self) -> tuple[Any, Any]:
         """Its start and its end; NaN where a free parameter moves one."""
         values = (self.fixed.get(name, np.float64("nan")) for name in self.model.param_names)
-        chain = self.model._unchecked(values).chain()
+        chain = from_values(self.model, values).chain()
         return chain.after_start(0.0), chain.end
 
 
@@ -181,8 +182,8 @@ def _always_leaks(model: Model, fixed: Mapping[str, Any]) -> bool:
     """Whether it has mass at infinity on both sides of the origin, as a cured model does."""
     if not has_mass_at_infinity(model):
         return False
-    sides = (model._from_links(np.full(len(model.param_names), x)).params for x in (-1.0, 1.0))
-    return all(np.all(model._unchecked({**x, **fixed}.values()).sf(np.inf) > 0) for x in sides)
+    sides = (from_links(model, np.full(len(model.param_names), x)).params for x in (-1.0, 1.0))
+    return all(np.all(from_values(model, {**x, **fixed}.values()).sf(np.inf) > 0) for x in sides)
 
 
 @refuse_tracers("Fixed and starting values")
@@ -191,8 +192,8 @@ def _values(model: Model, values: Mapping[str, Any] | None, role: str) -> dict[s
         return {}
     if not isinstance(values, Mapping):
         raise TypeError(f"{role} must be a dict from parameter names to values; not {values!r}.")
-    model._check_names(values)
-    return {k: np.asarray(model._checked(k, v), np.float64)[()] for k, v in values.items()}
+    check_names(model, values)
+    return {k: np.asarray(checked_value(model, k, v), np.float64)[()] for k, v in values.items()}
 
 
 def _float_type(dtype: Any) -> Any:

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_values
 from jaxhl.errors import DataError
 from jaxhl.estimation.objectives.kernels import unpack
 from jaxhl.inference.sample_fit import SampleFit
@@ -47,12 +48,12 @@ def _expectations(model: Model, params: Array, units: Array) -> Array:
 
     def derivatives(change: Array, log_x: Array) -> tuple[Array, Array]:
         moved = (p + u * v for p, u, v in zip(params, units, variables(change), strict=True))
-        parts = entries(model._unchecked(moved).chain().log_density(log_x), k)
+        parts = entries(from_values(model, moved).chain().log_density(log_x), k)
         return unpack(jnp.stack(jnp.broadcast_arrays(*parts)), k)[1:]
 
     def integrand(log_odds: Array) -> Array:
         # Further out there is no weight, and at the end of a support no finite derivative.
-        log_x = model._unchecked(params).chain().inverse(jnp.clip(log_odds, -60, 60))
+        log_x = from_values(model, params).chain().inverse(jnp.clip(log_odds, -60, 60))
         first, second = derivatives(jnp.zeros(k), log_x)
         third = jax.jacfwd(lambda change: derivatives(change, log_x)[1])(jnp.zeros(k))
         skew = second[:, :, None] * first + jnp.moveaxis(third, -1, 2) / 2

@@ -11,6 +11,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.distributions.truncated import Tails, Truncated
 from jaxhl.errors import DataError, refuse_tracers
 from jaxhl.estimation.batches import chunk_size
@@ -69,7 +70,7 @@ def gof(dist: Distribution, data: Any) -> GoodnessOfFit:
     check_distribution(dist)
     data = one_or_many(data)
     if isinstance(data, Lifetimes):
-        if any(map(np.ndim, dist._values)):
+        if any(map(np.ndim, values_of(dist))):
             raise ValueError("One sample needs one distribution, not an array of them.")
         return _of_one(dist, data)
     return _of_batch(dist, data)
@@ -85,7 +86,7 @@ def with_pvalues(fitted: SampleFit, reps: int, seed: int) -> GoodnessOfFit:
     check_parametric(fitted.data)
 
     def of_refits(samples: Samples, estimates: Estimates) -> np.ndarray:
-        return _statistics(fitted.task.model._unchecked(estimates.params.T[..., None]), samples)
+        return _statistics(from_values(fitted.task.model, estimates.params.T[..., None]), samples)
 
     drawn, refits = bootstrap(fitted, of_refits, reps, seed)
     pvalues = {
@@ -117,7 +118,9 @@ def _of_batch(dist: Distribution, batch: Batch) -> GoodnessOfFit:
     n, complete = np.ones(len(batch)), np.ones(len(batch), bool)
     limited = False
     for rows, samples in batch.chunks(chunk_size):
-        own = dist._unchecked(np.broadcast_to(v, len(batch))[rows, None] for v in dist._values)
+        own = from_values(
+            dist, (np.broadcast_to(v, len(batch))[rows, None] for v in values_of(dist))
+        )
         values[rows], n[rows] = _statistics(own, samples), samples.n
         complete[rows] = samples.complete()
         limited |= samples.limit is not None

@@ -13,6 +13,7 @@ from jaxhl.data.batches import Batch, one_or_many
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.errors import DataWarning, warn
 from jaxhl.estimation.objectives import kernels, losses
 from jaxhl.estimation.objectives.methods import Context, Term, likelihood
@@ -65,7 +66,7 @@ def _evaluated(part: Part, dist: Distribution, data: Any, paired: bool | None) -
     if paired not in (None, True, False):
         raise ValueError(f"paired must be True, False or None; not {paired!r:.60}.")
     data = _checked(data)
-    sets = np.broadcast_shapes(*map(np.shape, dist._values))
+    sets = np.broadcast_shapes(*map(np.shape, values_of(dist)))
     if paired:
         return _by_row(part, dist, data, sets)
     is_one_sample = isinstance(data, Lifetimes) or (not isinstance(data, Batch) and data.ndim == 1)
@@ -103,10 +104,10 @@ def _by_row(part: Part, dist: Distribution, data: Any, sets: tuple[int, ...]) ->
         )
     if not isinstance(data, Lifetimes):
         return part(dist, _of_times(data))
-    xp, total = namespace(*dist._values), 0
-    values = [namespace(v).broadcast_to(v, (*sets[:-1], count)) for v in dist._values]
+    xp, total = namespace(*values_of(dist)), 0
+    values = [namespace(v).broadcast_to(v, (*sets[:-1], count)) for v in values_of(dist)]
     for rows, term in _terms(data):
-        own = part(dist._unchecked(value[..., rows] for value in values), term)
+        own = part(from_values(dist, (value[..., rows] for value in values)), term)
         places = np.full(count, len(rows))  # the other rows take a 0 from beyond the end
         places[rows] = np.arange(len(rows))
         total += xp.concatenate([own, xp.zeros_like(own[..., :1, :])], axis=-2)[..., places, :]
@@ -117,7 +118,7 @@ def _total(part: Part, dist: Distribution, data: Any) -> Any:
     if isinstance(data, Batch):
         return np.stack([_one_of(part, dist, data, i) for i in range(len(data))])
     # The observations get an axis of their own, so that parameters broadcast against samples.
-    dist = dist._unchecked(namespace(v).asarray(v)[..., None] for v in dist._values)
+    dist = from_values(dist, (namespace(v).asarray(v)[..., None] for v in values_of(dist)))
     if isinstance(data, Lifetimes):
         return sum(part(dist, term).sum(axis=-2) for _, term in _terms(data))
     return part(dist, _of_times(data)).sum(axis=-2)
@@ -129,7 +130,7 @@ def _of_times(times: Any) -> Term:
 
 
 def _one_of(part: Part, dist: Distribution, batch: Batch, i: int) -> Any:
-    own = dist._unchecked(np.broadcast_to(value, len(batch))[i] for value in dist._values)
+    own = from_values(dist, (np.broadcast_to(value, len(batch))[i] for value in values_of(dist)))
     return _total(part, own, batch[i]) if batch[i] else _total(part, own, np.ones(1)) * np.nan
 
 
@@ -157,16 +158,16 @@ def _derivatives(dist: Distribution, term: Term) -> Any:
 
 def _elementwise(function: Callable[..., Array], dist: Distribution, term: Term) -> Any:
     columns = kernels.prepare(type(dist), term, 1.0)[0]
-    return -elementwise(function, (type(dist), term.loss), [*dist._values, *columns])
+    return -elementwise(function, (type(dist), term.loss), [*values_of(dist), *columns])
 
 
 def _value(model: Model, loss: kernels.Loss, *values: Array) -> Array:
     k = len(model.param_names)
-    return kernels.weighted_loss(model._unchecked(values[:k]), loss, values[k:])[..., None]
+    return kernels.weighted_loss(from_values(model, values[:k]), loss, values[k:])[..., None]
 
 
 def _entries(model: Model, loss: kernels.Loss, *values: Array) -> Array:
     k = len(model.param_names)
-    jet = kernels.weighted_loss(model._unchecked(variables(values[:k])), loss, values[k:])
+    jet = kernels.weighted_loss(from_values(model, variables(values[:k])), loss, values[k:])
     parts = jnp.stack(jnp.broadcast_arrays(*entries(jet, k)), axis=-1)
     return jnp.where(jnp.isfinite(parts[..., :1]), parts, jnp.nan)

@@ -8,6 +8,7 @@ from jaxhl.data.batches import Batch
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_values, log_tails, values_of
 from jaxhl.estimation.batches import chunk_size
 
 _HEIGHT = 1.0  # above log 2, which a flat density has where its support ends at an observation
@@ -30,7 +31,9 @@ def of_batch(dist: Distribution, batch: Batch) -> np.ndarray:
     """For parameters with a value for each sample. NaN is for None."""
     times = np.full(len(batch), np.nan)
     for rows, samples in batch.chunks(lambda *sizes: max(chunk_size(*sizes) // 8, 1)):
-        times[rows] = of_samples(dist._unchecked(v[rows, None] for v in dist._values), samples)
+        times[rows] = of_samples(
+            from_values(dist, (v[rows, None] for v in values_of(dist))), samples
+        )
     return times
 
 
@@ -79,7 +82,7 @@ def _finest_gaps(samples: Samples) -> np.ndarray:
 def _log_mean_density(dist: Distribution, ends: np.ndarray) -> Any:
     """Between ends (2, ...). From the smaller tail, whose digits do not cancel; and never less than
     its rounding."""
-    (low, high), (log_cdf, log_sf) = ends, dist._log_tails(ends, once=True)
+    (low, high), (log_cdf, log_sf) = ends, log_tails(dist, ends, once=True)
     outer = np.minimum(log_cdf[1], log_sf[0])
     inner = np.where(log_cdf[1] < log_sf[0], log_cdf[0], log_sf[1])
     share = np.fmax(-np.expm1(inner - outer), 4 * np.spacing(np.maximum(abs(outer), 1)))

@@ -13,6 +13,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.progressive import progressive_samples, progressive_tails
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import on_each_device
@@ -121,7 +122,9 @@ def _progressive(removed: np.ndarray, dist: Distribution, reps: int, rng: Genera
 def _unit_by_unit(
     data: Lifetimes, units: np.ndarray, dist: Distribution, reps: int, rng: Generator
 ) -> Samples:
-    dist = dist._unchecked(value[units] if np.ndim(value) else value for value in dist._values)
+    dist = from_values(
+        dist, (value[units] if np.ndim(value) else value for value in values_of(dist))
+    )
     shape, entry, limit = (reps, len(units)), data.entry[units], data.limit[units]
     drawn = Samples(
         Truncated(dist, np.maximum(entry, _AFTER_ZERO), limit).isf(_uniform(rng, shape)),

@@ -12,6 +12,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_twins
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_links, from_values, parameters_of, values_of
 from jaxhl.estimation.batches import work_for
 from jaxhl.estimation.engine import estimate
 from jaxhl.estimation.estimates import Estimates, Ranges
@@ -34,7 +35,7 @@ class SampleFit:
 
     @property
     def ranges(self) -> Ranges:
-        return self.task.model._parameters
+        return parameters_of(self.task.model)
 
     @property
     def free_names(self) -> tuple[str, ...]:
@@ -48,7 +49,7 @@ class SampleFit:
 
     @property
     def dist(self) -> Distribution:
-        return self.task.model._unchecked(self.estimates.params)
+        return from_values(self.task.model, self.estimates.params)
 
     @property
     def resampling(self) -> Any:
@@ -66,7 +67,7 @@ class SampleFit:
 
     def laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
         """The parameters (k, refits, ...) of a new unit, from the links (refits, ...) of refits."""
-        return np.array(self.task.model._from_links(links.T)._values)
+        return np.array(values_of(from_links(self.task.model, links.T)))
 
     def check_profile(self) -> None:
         self.check_likelihood("A profile")
@@ -82,7 +83,7 @@ class SampleFit:
         `links` and from `starts` - 1 other points."""
         fixed = {**self.task.fixed, name: values}
         start = {
-            k: x for k, x in self.task.model._from_links(links.T).params.items() if k not in fixed
+            k: x for k, x in from_links(self.task.model, links.T).params.items() if k not in fixed
         }
         if has_twins(self.task.model):  # a wider search would let the components change places
             starts = 1

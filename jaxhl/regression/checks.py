@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.distributions.declarations import has_fixed_times
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import fault_of, values_of
 from jaxhl.errors import DataError, DataWarning, warn
 from jaxhl.regression.cases import TIME, Cases
 from jaxhl.regression.coordinates import RegressionCoordinates
@@ -35,7 +37,7 @@ def check_size(data: Lifetimes, k: int) -> None:
 def check_scales(coordinates: RegressionCoordinates, cases: Cases) -> None:
     """The formula must not repeat the baseline's level, nor the covariates of a pure scale."""
     structure, weights = coordinates.structure, cases.weights
-    if structure.form != AFT or structure.model._has_fixed_times:  # the baseline is the intercept
+    if structure.form != AFT or has_fixed_times(structure.model):  # the baseline is the intercept
         free, design = np.isnan(coordinates.held[structure.slices[TIME]]), cases.designs[TIME]
         names, design = np.array(structure.names_on(TIME), object)[free], design[:, free]
         whitening(design, weights @ design / weights.sum(), weights, names)
@@ -86,8 +88,8 @@ def check_levels(
 
 def check_rows(dist: Distribution) -> None:
     """Covariates on its parameters can take a new row out of a model, as out of a spline."""
-    values = np.array(dist._values)
-    if fault := dist._fault(*values[:, ~np.isnan(values).any(axis=0)]):
+    values = np.array(values_of(dist))
+    if fault := fault_of(dist, *values[:, ~np.isnan(values).any(axis=0)]):
         warn(f"Some rows are predicted as NaN: at their covariates, {fault}.", DataWarning)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.declarations import Model
-from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import parts_of
 from jaxhl.distributions.truncated import Truncated
 from jaxhl.estimation.objectives.spikes import CORE, FLANK, TALL, is_an_accident
 
@@ -52,10 +52,10 @@ def mirrored(model: Model, links: np.ndarray) -> list[np.ndarray]:
     """The same distribution, with each pair of twin components in turn the other way round."""
     others = [
         np.concatenate([links[: at.start], each, links[at.stop :]])
-        for part, at in model._parts
+        for part, at in parts_of(model)
         for each in mirrored(part, links[at])
     ]
-    match model._parts:
+    match parts_of(model):
         case (one, first), (other, second) if one is other:
             others.append(np.concatenate([-links[: first.start], links[second], links[first]]))
     return others

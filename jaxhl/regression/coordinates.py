@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.distributions import declarations
+from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_links, parameters_of
 from jaxhl.regression.cases import TIME, Cases, Designs
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.structure import Structure
@@ -34,7 +36,7 @@ class RegressionCoordinates:
 
     def __init__(self, structure: Structure, held: np.ndarray, cases: Cases) -> None:
         self.structure, self.held, self.k = structure, held, len(structure.family.param_names)
-        self.powers = np.array([each.power for each in structure.family._parameters.values()])
+        self.powers = np.array([each.power for each in parameters_of(structure.family).values()])
         self.log_unit = self._log_unit(cases)
         self.blocks: dict[str, Block] = {}
         self.size = self.k
@@ -97,7 +99,7 @@ class RegressionCoordinates:
     def distribution(self, point: np.ndarray, designs: Designs) -> Distribution:
         """The law of each row's lifetime, in the data's unit. Points may have an axis of lanes."""
         effects = {t: b.coef(point) @ (designs[t] - b.centre).T for t, b in self.blocks.items()}
-        return self.structure.family._from_links(self._links(point, effects))
+        return from_links(self.structure.family, self._links(point, effects))
 
     def unknowns(self, point: np.ndarray) -> np.ndarray:
         """The links at covariates of 0 and in the data's unit, then the coefficients."""
@@ -143,7 +145,7 @@ class RegressionCoordinates:
 
     def _is_tied_to_time(self) -> bool:
         """Whether a change of time scale would move what is fixed, or bend a linear predictor."""
-        declared, columns = self.structure.family._parameters, self.structure.columns
+        declared, columns = parameters_of(self.structure.family), self.structure.columns
         return any(
             (each.dimension and np.isfinite(held))
             or (each.power and (abs(held) > 0 or columns.get(name)))
@@ -153,11 +155,11 @@ class RegressionCoordinates:
 
     def _log_unit(self, cases: Cases) -> float:
         family = self.structure.family
-        is_coupled = any(each.exponent for each in family._parameters.values())
+        is_coupled = any(each.exponent for each in parameters_of(family).values())
         if not declarations.is_unit_free(family) or (is_coupled and self._is_tied_to_time()):
             return 0.0  # such a model changes with the unit
         log_times = cases.log_time[cases.weights > 0]
-        return float(log_times.max() if family._outline().bounded else np.median(log_times))
+        return float(log_times.max() if is_bounded(family) else np.median(log_times))
 
     def _unit_of(self, target: str) -> float:
         """The size of a target's link, in the data's unit: a threshold's is a time."""

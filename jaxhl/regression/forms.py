@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.combinations import scaled
 from jaxhl.distributions.distribution import Model, define
+from jaxhl.distributions.interface import from_values, parameters_of
 from jaxhl.distributions.parameters import Parameter, joined
 from jaxhl.distributions.scales import H, Scale, Z
 from jaxhl.distributions.steps import shift
@@ -39,8 +40,8 @@ FORMS = {
 
 def _multiplied(form: Callable[[Model], Model], model: Model, on: Scale, ratio: str) -> Model:
     def chain(*values: Any) -> Chain:
-        return model._unchecked(values[:-1]).chain() | shift(on, times=values[-1])
+        return from_values(model, values[:-1]).chain() | shift(on, times=values[-1])
 
     name, doc = f"{form.__name__}({model.__name__})", f"{form.__doc__} 0 marks {model.__name__}."
-    parameters = joined(model._parameters, {ratio: Parameter()})
+    parameters = joined(parameters_of(model), {ratio: Parameter()})
     return define(name, doc, parameters, chain, (form, (model,)), [model])

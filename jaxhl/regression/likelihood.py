@@ -11,6 +11,7 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.estimation.objectives import kernels, spikes
 from jaxhl.estimation.objectives.methods import Context, Term, likelihood
 from jaxhl.estimation.objectives.objective import twin_order
@@ -54,7 +55,9 @@ class RegressionLikelihood(Problem):
             step.build_ahead()
         self.targets, self.slopes, self.origin = coordinates.predictors(cases.designs)
         self._slots = [np.flatnonzero(self.targets == j) for j in range(len(self.origin))]
-        moves_a_break = np.array([each.moves_a_break for each in self.model._parameters.values()])
+        moves_a_break = np.array(
+            [each.moves_a_break for each in parameters_of(self.model).values()]
+        )
         self.breaks = self.free & moves_a_break[self.targets, None]
         self.offset, self._terms = 0.0, list[tuple[Piece, Summand]]()
         for term in likelihood(

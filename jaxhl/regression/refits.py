@@ -10,6 +10,7 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import values_of
 from jaxhl.estimation.estimates import Estimates, Ranges
 from jaxhl.estimation.task import Task
 from jaxhl.inference.sample_fit import SampleFit
@@ -60,7 +61,7 @@ class RegressionFit(SampleFit):
         points = np.column_stack(
             [coordinates.point(each) for each in self._unknowns(coordinates, links)]
         )
-        return np.array(coordinates.distribution(points, designs)._values)
+        return np.array(values_of(coordinates.distribution(points, designs)))
 
     def check_likelihood(self, subject: str) -> None:
         self.spec.sampling.check_likelihood(subject)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import check_names
 from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.estimation.task import Task
 from jaxhl.regression import checks, frames
@@ -61,7 +62,7 @@ def regress(
         raise TypeError(f"robust must be True or False; not {robust!r:.60}.")
     if not isinstance(on, Mapping | None):
         raise TypeError(f"on must be a dict from parameter names to formulas; not {on!r:.60}.")
-    task.model._check_names(on or {})
+    check_names(task.model, on or {})
     formulas = {target: Formula(text) for target, text in {TIME: formula, **(on or {})}.items()}
     response = {"time": time, "event": event, "entry": entry, "weights": weights}
     response |= {"lower": lower, "upper": upper, "limit": limit}

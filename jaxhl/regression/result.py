@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxhl.distributions.declarations import has_threshold
+from jaxhl.distributions.declarations import has_threshold, is_bounded
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.task import whole_number
 from jaxhl.inference.intervals.delta import Approximation
@@ -253,7 +253,7 @@ class Regression(Result):
         if touching := self._solution.touching:
             side, cure = "end", "use a model with no upper bound"
             if has_threshold(self.model):
-                side = "start or end" if self.model._outline().bounded else "start"
+                side = "start or end" if is_bounded(self.model) else "start"
                 cure = "hold the threshold with fixed=, or use a model with none"
             return (
                 f"The likelihood is highest, or without limit, on the edge of the support: its "

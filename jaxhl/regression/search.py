@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxhl.distributions.declarations import has_components
+from jaxhl.distributions.declarations import has_components, is_bounded
 from jaxhl.optimize import probes, rounds, starts
 from jaxhl.optimize.descent import Descend, descend
 from jaxhl.optimize.findings import Findings
@@ -128,7 +128,7 @@ def _is_smooth(problem: RegressionLikelihood, hess: np.ndarray) -> bool:
 
 
 def _is_bounded(problem: RegressionLikelihood) -> bool:
-    return problem.model._outline().bounded
+    return is_bounded(problem.model)
 
 
 def _leads(problem: RegressionLikelihood, count: int | None, dtype: Any) -> np.ndarray:

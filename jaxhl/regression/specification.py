@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
+from jaxhl.distributions.declarations import has_fixed_times
 from jaxhl.distributions.distribution import Model
 from jaxhl.regression import checks, frames
 from jaxhl.regression.cases import TIME, Cases, Designs
@@ -40,7 +41,7 @@ class Specification:
         self.sampling, self.counts = sampling, sample.counts[0]
         sampling.check(self.counts)
         # An intercept would move a spline's knots, which are times already.
-        lacks_scale = form == AFT and not (model._has_fixed_times or has_scale(model))
+        lacks_scale = form == AFT and not (has_fixed_times(model) or has_scale(model))
         asked = formulas[TIME].has_intercept
         # A parameter is the intercept of its own link, as a model's scale is of log time.
         designs: Designs = {}

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxhl.distributions.combinations import scaled
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import unknown
 from jaxhl.estimation.objectives import losses
@@ -91,7 +92,7 @@ class Structure:
     @functools.cached_property
     def ranges(self) -> list[Parameter]:
         """The range and link of each unknown."""
-        own = [each.without_unit() for each in self.model._parameters.values()]
+        own = [each.without_unit() for each in parameters_of(self.model).values()]
         return own + [_REAL] * (max(s.stop for s in self.slices.values()) - len(own))
 
     def values(self, links: np.ndarray) -> np.ndarray:
@@ -143,4 +144,6 @@ def has_scale(model: Model) -> bool:
 
 
 def _dimensioned(model: Model) -> dict[str, Parameter]:
-    return {name: each for name, each in model._parameters.items() if each.dimension or each.power}
+    return {
+        name: each for name, each in parameters_of(model).items() if each.dimension or each.power
+    }

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.declarations import has_threshold
+from jaxhl.distributions.declarations import has_threshold, is_bounded
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links
 
 _STEP = 1e-6
 
@@ -24,7 +25,7 @@ class Wall(NamedTuple):
     def all_of(cls, model: Model, sample: Samples, unit: float) -> list[Self]:
         """The sample's columns are 1-D."""
         walls, live = [], sample.counts > 0
-        if model._outline().bounded:
+        if is_bounded(model):
             least = np.maximum(sample.lower, 0 if sample.entry is None else sample.entry)
             rows = np.flatnonzero(live & (least > 0))
             walls.append(cls(model, rows, least[rows] / unit))
@@ -37,7 +38,7 @@ class Wall(NamedTuple):
         return [wall for wall in walls if len(wall.rows)]
 
     def gaps(self, links: np.ndarray) -> np.ndarray:
-        chain = self.model._from_links(links).chain()
+        chain = from_links(self.model, links).chain()
         if self.spread is None:
             return np.log(np.maximum(chain.end / self.times, 1e-9))
         return (1 - chain.after_start(0.0) / self.times) / self.spread

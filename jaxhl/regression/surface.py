@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import values_of
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.profiling.surface import Surface
 from jaxhl.regression.likelihood import RegressionLikelihood
@@ -31,7 +32,7 @@ class RegressionSurface(Surface):
         return self._coordinates.unknowns(points)[self._shown]
 
     def laws(self, points: np.ndarray, rows: np.ndarray, designs: Any) -> np.ndarray:
-        return np.array(self._coordinates.distribution(points, designs)._values)
+        return np.array(values_of(self._coordinates.distribution(points, designs)))
 
     def row_links(self, points: np.ndarray, rows: np.ndarray) -> tuple[Model, np.ndarray]:
         return self.problem.model, self.problem.row_links(points)

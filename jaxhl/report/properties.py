@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.functions import Functions
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.distributions.properties.information import Information
 from jaxhl.distributions.properties.kernels import PROBABILITY, checked
 from jaxhl.distributions.properties.location import Location
@@ -131,10 +132,10 @@ def _rows(label: Any, item: Any) -> list[tuple[Any, Distribution | None]]:
         raise TypeError(
             f"Expected distributions, such as hl.Weibull(2, 3), or fits; not {item!r:.60}."
         )
-    points = list(zip(*map(np.ravel, np.broadcast_arrays(*item._values)), strict=True))
+    points = list(zip(*map(np.ravel, np.broadcast_arrays(*values_of(item))), strict=True))
     if label is not None and len(points) != 1:
         raise ValueError(f"{label} is a label for one distribution, but it holds {len(points)}.")
-    return [(label, item._unchecked(map(np.float64, point))) for point in points]
+    return [(label, from_values(item, map(np.float64, point))) for point in points]
 
 
 def _index(rows: list[tuple[Any, Any]]) -> "pd.Index":

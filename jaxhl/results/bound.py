@@ -11,8 +11,9 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_links, parameters_of
 from jaxhl.errors import DataError
-from jaxhl.estimation.estimates import Estimates, from_links
+from jaxhl.estimation.estimates import Estimates, from_each_link
 from jaxhl.estimation.task import Task
 from jaxhl.inference.goodness import GoodnessOfFit
 from jaxhl.inference.intervals import parameters
@@ -45,7 +46,7 @@ class Bound(Fit):
             way.at(way.link_expecting(_SHOWN)),
             Estimates.invalid(1, len(way.base)).take(0),
         )
-        params = from_links(task.model._parameters, links)
+        params = from_each_link(parameters_of(task.model), links)
         params = np.array(
             [task.fixed.get(*x) for x in zip(task.model.param_names, params, strict=True)]
         )
@@ -69,7 +70,7 @@ class Bound(Fit):
         normal_quantile(level)
         way = _Way(self._task, self._data)
         ends = way.at(np.sort([way.link_expecting(-np.log1p(-level)), way.sign * np.inf]))
-        return from_links(self._ranges, ends)
+        return from_each_link(self._ranges, ends)
 
     def _by_refitting(self, level: float, *_: Any) -> parameters.Intervals:
         return self.confint(level)
@@ -83,7 +84,7 @@ class Bound(Fit):
         start = way.link_expecting(-np.log1p(-asked.level))
         path = start + (way.sign * _REACH - start) * np.append(0, np.geomspace(1e-4, 1, 40))
         with np.errstate(all="ignore"):
-            values = np.array([f(self.model._from_links(each)) for each in way.at(path)], float)
+            values = np.array([f(from_links(self.model, each)) for each in way.at(path)], float)
             bound, edge = values[0], values[-1]
             edge = np.where(np.isnan(edge), values[-2], edge)
             is_endless = abs(edge - bound) > _ENDLESS * abs(values[-10] - bound)
@@ -129,7 +130,7 @@ class _Way:
     """The links, as the one that is free runs toward the edge at which nothing ever fails."""
 
     def __init__(self, task: Task, data: Any) -> None:
-        self.model, self.data, ranges = task.model, data, task.model._parameters
+        self.model, self.data, ranges = task.model, data, parameters_of(task.model)
         self.moves = np.array([name not in task.fixed for name in ranges])
         self.base = np.array([p.to_link(task.fixed.get(k, np.nan)) for k, p in ranges.items()])
         self.grid = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(_REACH))
@@ -151,7 +152,7 @@ class _Way:
     @np.errstate(all="ignore")
     def expected(self, link: Any) -> Any:
         """The number of failures: minus the log of the chance of none."""
-        dist, data = self.model._from_links(self.at(link).T[..., None]), self.data
+        dist, data = from_links(self.model, self.at(link).T[..., None]), self.data
         hazards = dist.cumhazard(data.lower) - np.where(
             data.entry > 0, dist.cumhazard(data.entry), 0
         )

@@ -9,6 +9,7 @@ from jaxhl.data.batches import Batch
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_links, from_values, parameters_of, values_of
 from jaxhl.errors import DataError
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
@@ -39,12 +40,12 @@ class Fit(Result):
 
     def __init__(self, task: Task, data: Lifetimes | Batch | None, estimates: Estimates) -> None:
         self._task, self._data, self._estimates = task, data, estimates
-        self._ranges = task.model._parameters
+        self._ranges = parameters_of(task.model)
 
     @property
     def dist(self) -> Distribution:
         """The fitted distribution."""
-        return self.model._unchecked(self.params.values())
+        return from_values(self.model, self.params.values())
 
     def interval(
         self,
@@ -198,13 +199,13 @@ class Fit(Result):
         moves = np.array([name not in self._task.fixed for name in self._ranges])
 
         def dist(point: np.ndarray) -> Distribution:
-            moved = model._from_links(point.T)._values
-            return model._unchecked(np.where((point == found.links).T, found.params.T, moved))
+            moved = values_of(from_links(model, point.T))
+            return from_values(model, np.where((point == found.links).T, found.params.T, moved))
 
         return Approximation(found.links, cov, found.null, moves, dist)
 
     def _laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
-        return np.array(self.model._from_links(links.T)._values)
+        return np.array(values_of(from_links(self.model, links.T)))
 
     def _samples(self) -> Iterator[tuple[int, SampleFit]]:
         if not self._is_batch:
@@ -258,5 +259,5 @@ class Fit(Result):
             data = Batch(data if isinstance(data, list) else Samples(data))
         task = Task(**state["task"] | {"dtype": np.dtype(state["task"]["dtype"]).type})
         Fit.__init__(
-            self, task, data, Estimates.restored(task.model._parameters, state["estimates"])
+            self, task, data, Estimates.restored(parameters_of(task.model), state["estimates"])
         )

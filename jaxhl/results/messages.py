@@ -10,10 +10,12 @@ from jaxhl.distributions.declarations import (
     constraints,
     formula_faults,
     has_components,
+    has_fixed_times,
     has_threshold,
     is_unit_free,
 )
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_values, log_moment
 from jaxhl.estimation.estimates import Estimates, Ranges
 from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.estimation.objectives.summaries import Summary
@@ -146,8 +148,8 @@ class Verdict(NamedTuple):
     def _first_infinite_moment(self, most: int) -> float:
         orders = np.arange(1, most + 1)
         with np.errstate(all="ignore"):
-            dist = self.model._unchecked(self.found.params)
-            return np.where(dist._log_moment(orders) == np.inf, orders, np.inf).min()
+            dist = from_values(self.model, self.found.params)
+            return np.where(log_moment(dist, orders) == np.inf, orders, np.inf).min()
 
     def _uncovered(self) -> str:
         if self.found.status != Status.CONVERGED or self.found.loglik != -np.inf:
@@ -218,7 +220,7 @@ class Verdict(NamedTuple):
         return bool(gaps and np.min(gaps) < _TOUCHING) and not has_components(self.model)
 
     def _wall(self) -> str:
-        is_spline = self.model._has_fixed_times
+        is_spline = has_fixed_times(self.model)
         causes = {
             "a component shrinks to a spike on a few observations": has_components(self.model),
             "the spline stops increasing, and so would be no distribution": is_spline,
@@ -264,7 +266,7 @@ class Verdict(NamedTuple):
         return _joined(phrases, "and")
 
     def _about_the_unit(self) -> str:
-        if not is_unit_free(self.model) and not self.model._has_fixed_times:
+        if not is_unit_free(self.model) and not has_fixed_times(self.model):
             return (
                 f" {self.model.__name__} has no scale parameter, so the unit of the data matters: "
                 "rescale them, or use hl.scaled."

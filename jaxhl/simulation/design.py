@@ -13,6 +13,7 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions import registry
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_links, values_of
 from jaxhl.errors import refuse_tracers, unknown
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task, whole_number
@@ -147,9 +148,9 @@ def _several(given: Any, name: str, check: Any) -> list[Any]:
 @refuse_tracers("The parameters of a study")
 def _one_distribution(dist: Any) -> Distribution:
     check_distribution(dist)
-    if any(map(np.ndim, dist._values)):
+    if any(map(np.ndim, values_of(dist))):
         raise ValueError("Each case is one distribution; for several, pass a list of them.")
-    return type(dist)(*map(float, dist._values))
+    return type(dist)(*map(float, values_of(dist)))
 
 
 def _start(start: Any, truth: Distribution, fitted: Model) -> Any:
@@ -208,5 +209,5 @@ def _named(model: Model) -> str:
     """A user may give one name to different models, so those are also known by some quantiles."""
     if model in map(registry.model, registry.models()):
         return model.__name__
-    probe = model._from_links(np.linspace(0.2, 0.7, len(model.param_names)))
+    probe = from_links(model, np.linspace(0.2, 0.7, len(model.param_names)))
     return f"{model.__name__} [{' '.join(f'{x:.5g}' for x in probe.ppf([0.1, 0.5, 0.9]))}]"

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.elementary import logit
 from jaxhl.runtime import programs
@@ -36,7 +37,7 @@ class Stream:
         return self._table(None, np.zeros(0))
 
     def lifetimes(self, dist: Distribution) -> Samples:
-        return Samples(self._table(type(dist), np.array(dist._values, np.float64)))
+        return Samples(self._table(type(dist), np.array(values_of(dist), np.float64)))
 
     def _table(self, model: Model | None, params: np.ndarray) -> np.ndarray:
         key = np.frombuffer(hashlib.sha256(self.name.encode()).digest()[:8], "<u4")
@@ -58,7 +59,7 @@ def _draws(model: Model | None, key: Array, params: Array, first: Array, count: 
         # The middle of one of 2^52 equal cells: never 0 or 1.
         drawn = ((bits >> 12).astype(jnp.int64).astype(jnp.float64) + 0.5) / 2.0**52
         if model is not None:
-            drawn = jnp.exp(model._unchecked(params).chain().inverse(logit(drawn)))
+            drawn = jnp.exp(from_values(model, params).chain().inverse(logit(drawn)))
         return lax.dynamic_update_slice_in_dim(flat, drawn, i * size, 0)
 
     return lax.fori_loop(0, ceil_div(count, size), block, jnp.zeros(_ROOM))

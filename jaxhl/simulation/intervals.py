@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals import likelihood_ratio
@@ -25,7 +26,7 @@ def fill(
     records["low"] = records["high"] = np.nan
     free, names = task.free_places, task.free_names
     if design.interval != "bootstrap":
-        ranges, positions = task.model._parameters, np.arange(len(samples))
+        ranges, positions = parameters_of(task.model), np.arange(len(samples))
         work = likelihood_ratio.of_parameters(ranges, names, design.level, design.interval)
         limits = likelihood_ratio.on_samples(task, samples, found, len(free), work, positions)
         for name, values in zip(("low", "high", "stood_in"), limits, strict=True):

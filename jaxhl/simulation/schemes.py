@@ -12,6 +12,7 @@ from jaxhl.data.progressive import progressive_samples, progressive_tails
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_mass_at_infinity
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import steady_isf, values_of
 from jaxhl.estimation.task import whole_number
 from jaxhl.simulation.draws import Stream
 
@@ -89,7 +90,7 @@ class Progressive(Scheme):
     def observe(self, dist: Distribution, stream: Stream) -> Samples:
         removed = np.array(self.removed, float)
         tails = progressive_tails(stream.branch("progressive", len(removed)).uniform(), removed)
-        return progressive_samples(dist._steady_isf(tails), removed)
+        return progressive_samples(steady_isf(dist, tails), removed)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,7 +124,7 @@ class RandomShare(Scheme):
         tails = stream.branch("censoring").uniform() ** (1 / share - 1)
         if never:  # the hazard is then that of the units that do fail
             tails = never + (1 - never) * np.maximum(tails, 1e-12)
-        return stream.lifetimes(dist).until(dist._steady_isf(tails))
+        return stream.lifetimes(dist).until(steady_isf(dist, tails))
 
 
 def never_failing(dist: Distribution) -> float:
@@ -152,7 +153,7 @@ def progressive(removed: Sequence[int]) -> Scheme:
 
 def random(by: Distribution | float) -> Scheme:
     """Independent censoring times: from a distribution, or set to censor a share of the units."""
-    if isinstance(by, Distribution) and not any(map(np.ndim, by._values)):
+    if isinstance(by, Distribution) and not any(map(np.ndim, values_of(by))):
         return RandomTimes(by)
     if isinstance(by, numbers.Real) and 0 < float(by) < 1:
         return RandomShare(float(by))

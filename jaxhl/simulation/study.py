@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import check_format
 from jaxhl.inference.intervals.parameters import REFITTING
@@ -65,7 +66,7 @@ class Study(Shown):
         self._settings = design.settings()
         for cell, records in zip(design.cells, cells, strict=True):
             for task, column in zip(cell.tasks, records.T, strict=True):
-                ranges = {k: (p.low, p.high) for k, p in task.model._parameters.items()}
+                ranges = {k: (p.low, p.high) for k, p in parameters_of(task.model).items()}
                 known = cell.dist.params if task.model is type(cell.dist) else {}
                 true = {name: float(known.get(name, np.nan)) for name in task.free_names}
                 self._blocks.append(_Block(cell.case, task.method, cell.n, ranges, true, column))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_links, outline_of
 from jaxhl.estimation.objectives import losses
 from jaxhl.estimation.objectives.methods import Term
 from jaxhl.estimation.objectives.summaries import Summary
@@ -23,7 +24,7 @@ _OF_QUANTILES = losses.quantile_gap, losses.log_quantile_gap
 def prepare(model: Model, term: Term, unit: Any, steady: bool = False) -> tuple[list[Any], Any]:
     """A term's columns (weight first); and the part of each row's share that no parameter changes,
     or None. Every row must hold a real observation. `steady` is as for `elementwise`."""
-    xp, has_head = namespace(*term.times, unit), bool(model._outline().split()[0].steps)
+    xp, has_head = namespace(*term.times, unit), bool(outline_of(model).split()[0].steps)
 
     def read(time: Any) -> Any:
         if xp is not np:
@@ -56,7 +57,7 @@ def prepare_traced(model: Model, term: Term, unit: Array) -> tuple[list[Array], 
 
 def _head(model: Model, time: Array) -> tuple[Array, Array]:
     """The input of the first step that has a parameter, and the log of d time / d input."""
-    (head, rest), log_time = model._outline().split(), log(time)
+    (head, rest), log_time = outline_of(model).split(), log(time)
     value, log_slope = head.forward(log_time, rest.source)
     return value, log_time - log_slope
 
@@ -79,7 +80,7 @@ def shares(
 ) -> list[Array]:
     """The `entries` of each observation's loss at links (k, tiles), for columns (tiles, width)."""
     given = [link[:, None] for link in links]
-    dist = model._from_links(variables(given) if derivatives else given)
+    dist = from_links(model, variables(given) if derivatives else given)
     parts = entries(weighted_loss(dist, loss, columns), len(links) * derivatives)
     shape = (links.shape[1], columns[0].shape[1])
     return [jnp.broadcast_to(jnp.asarray(part, links.dtype), shape) for part in parts]

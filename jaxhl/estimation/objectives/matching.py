@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links
 from jaxhl.estimation.objectives.objective import Objective
 from jaxhl.estimation.objectives.sandwich import enclosed, log_quantile_slopes
 from jaxhl.estimation.objectives.summaries import Rule, Summary
@@ -57,13 +58,13 @@ def _at_estimate(model: Model, summary: Summary, k: int, *links: Array) -> Array
         log_x, *along, in_odds = log_quantile_slopes(model, [*links, z], from_start=True)
         both = [summary.of_quantiles(log_x, rule, k), summary.of_quantiles(log_x[::2], coarse, k)]
         fine, rough = jnp.array(both)[..., 0]
-        orders, chain = summary.order(k) * np.array([1, 2]), model._from_links(links).chain()
+        orders, chain = summary.order(k) * np.array([1, 2]), from_links(model, links).chain()
         lacking = diverges(lambda z: chain.from_start().inverse(z)[:, None] * orders, z.dtype)
 
         log_spread, weight = fine[:2][-1], np.exp(rule.log_weight)
         x = jnp.exp(log_x - log_spread)
         influence = jnp.stack(summary.influence(x - (x * weight).sum(), rule.centred, k))
-        moved = jax.grad(lambda at: model._from_links(at).chain().after_start(0 * at[0]))(links)
+        moved = jax.grad(lambda at: from_links(model, at).chain().after_start(0 * at[0]))(links)
         along = jnp.stack(along) * x + moved[:, None] * jnp.exp(-log_spread)
         slopes = (along[:, None] * (influence * weight)).sum(axis=2)
         own = _running_integral(influence * x * in_odds * rule.spacing)

@@ -11,7 +11,9 @@ import numpy as np
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
+from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links, parameters_of
 from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import spikes, sums
 from jaxhl.estimation.objectives.kernels import unpack
@@ -86,9 +88,9 @@ class Objective(Problem):
         self.tolerances, self.is_likelihood = Tolerances.of(dtype), method.is_likelihood
         self.seeks_roots = method.summary is not None and bool(self.free.any())
         self.has_walls = declarations.has_walls(coordinates.model) or (
-            coordinates.last is None and coordinates.model._outline().bounded
+            coordinates.last is None and is_bounded(coordinates.model)
         )
-        ranges = coordinates.model._parameters.values()
+        ranges = parameters_of(coordinates.model).values()
         self.breaks = self.free & np.array([[each.moves_a_break] for each in ranges])
         if samples.bracketed and self.is_gap.any():  # a kink at each bound that an end passes
             self.has_walls, self.breaks = True, self.breaks | self.is_gap
@@ -128,7 +130,7 @@ class Objective(Problem):
         if sample.weights is None:
             sample = dataclasses.replace(sample, weights=self.samples.counts[row])
         return log_spacings(
-            self.coordinates.model._from_links(links), sample, self.coordinates.unit[row]
+            from_links(self.coordinates.model, links), sample, self.coordinates.unit[row]
         )
 
     def constraints(self, points: Any) -> list[Any]:

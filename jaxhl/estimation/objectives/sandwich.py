@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links
 from jaxhl.estimation.objectives.methods import Method
 from jaxhl.estimation.objectives.ranks import mean_rank, ranked
 from jaxhl.numerics import matrices
@@ -79,7 +80,7 @@ def log_quantile_slopes(model: Model, values: Sequence[Array], from_start: bool)
     """A log quantile, and its derivatives in the `values`: the links, and then its log-odds."""
 
     def log_quantile(*values: Array) -> Array:
-        chain = model._from_links(values[:-1]).chain()
+        chain = from_links(model, values[:-1]).chain()
         return (chain.from_start() if from_start else chain).inverse(values[-1])
 
     log_x, along = jax.linearize(log_quantile, *values)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import log_tails
 from jaxhl.numerics.precision import namespace
 
 
@@ -27,7 +28,7 @@ def log_spacings(dist: Distribution, sample: Samples, unit: Any = 1.0) -> Any:
     before = xp.where(exact, xp.where(earlier > 0, failures[earlier - 1], 0), lower)
 
     times = xp.stack([xp.maximum(before, entry), entry, xp.minimum(upper, limit), limit]) / unit
-    log_cdf, log_sf = dist._log_tails(times)
+    log_cdf, log_sf = log_tails(dist, times)
     log_sf = xp.where(times == np.inf, -np.inf, log_sf)  # any mass at infinity is within reach
     is_low = log_cdf[2:] < log_sf[2:]
     large, small = (

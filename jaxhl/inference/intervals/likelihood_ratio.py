@@ -10,7 +10,7 @@ from jaxhl.data.batches import Batch
 from jaxhl.data.samples import Samples
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import chunk_size
-from jaxhl.estimation.estimates import Estimates, Ranges, from_links
+from jaxhl.estimation.estimates import Estimates, Ranges, from_each_link
 from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals import rim
 from jaxhl.inference.intervals.functions import Function
@@ -84,7 +84,7 @@ def of_parameters(ranges: Ranges, names: tuple[str, ...], level: float, method: 
         estimates = surface.estimates.links[rows, places[own]]
         quantities = Quantities(at, rows, estimates, is_linear[own], are_parameters=True)
         found = _reshaped(limits(surface, quantities, level, method == RSTAR), len(places))
-        low, high = (from_links(chosen, links.T).T for links in found[:2])
+        low, high = (from_each_link(chosen, links.T).T for links in found[:2])
         return Limits(low, high, found.reason)
 
     return work

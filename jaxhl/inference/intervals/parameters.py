@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxhl.estimation.estimates import Estimates, Ranges, from_links
+from jaxhl.estimation.estimates import Estimates, Ranges, from_each_link
 from jaxhl.inference.intervals.remarks import with_note
 from jaxhl.inference.resampling import bootstrap
 from jaxhl.inference.sample_fit import SampleFit
@@ -32,7 +32,7 @@ def wald(ranges: Ranges, found: Estimates, z: float, transformed: bool) -> np.nd
     """(2, ..., k), for one sample or for many."""
     with np.errstate(all="ignore"):
         if transformed:
-            return from_links(ranges, found.links + np.multiply.outer([-z, z], found.link_se))
+            return from_each_link(ranges, found.links + np.multiply.outer([-z, z], found.link_se))
         return found.params + np.multiply.outer([-z, z], found.se(ranges))
 
 

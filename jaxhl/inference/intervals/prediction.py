@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_values, quantile_at_log_odds, values_of
 from jaxhl.errors import FitWarning, warn
 from jaxhl.inference.intervals.weighting import MOST_DRAWS, weighted_draws
 from jaxhl.inference.resampling import bootstrap
@@ -29,7 +30,7 @@ def prediction_limits(
 ) -> np.ndarray:
     """(2, ...), for the fitted distribution `dist` of a new unit, or of each row of the designs."""
     normal_quantile(level)
-    tail, shape = (1 - level) / 2, np.shape(dist._values[0])
+    tail, shape = (1 - level) / 2, np.shape(values_of(dist)[0])
     if not fitted.free_names:
         return np.array([dist.ppf(tail), dist.isf(tail)])
     with placed("small"), own_settings(), np.errstate(all="ignore"):
@@ -40,23 +41,23 @@ def prediction_limits(
 
         def of_rows(rows: slice) -> np.ndarray:
             some = designs and {key: design[rows] for key, design in designs.items()}
-            own = dist._unchecked(np.atleast_1d(value)[rows] for value in dist._values)
+            own = from_values(dist, (np.atleast_1d(value)[rows] for value in values_of(dist)))
             if surface and weighted:
                 points, weights = weighted
                 laws = surface.laws(points, np.zeros(len(weights), int), some)
             else:
                 laws, weights = fitted.laws(links, some), np.full(len(links), 1 / len(links))
-            others = dist._unchecked(laws.reshape(len(laws), len(weights), -1))
+            others = from_values(dist, laws.reshape(len(laws), len(weights), -1))
             # Under the likelihood, the truth is one of the others; in a bootstrap, the estimate is.
             guess, truth = (own, others) if weighted else (others, own)
 
             def limit(sign: float, beyond: Callable[..., Any]) -> np.ndarray:
                 def chance(log_odds: np.ndarray) -> np.ndarray:
-                    times = guess._at_log_odds(sign * log_odds)
+                    times = quantile_at_log_odds(guess, sign * log_odds)
                     return weights @ np.nan_to_num(beyond(truth, times))
 
                 end = own.ppf(0.0) if sign > 0 else own.isf(0.0)
-                return _limit(chance, lambda z: own._at_log_odds(sign * z), end, tail)
+                return _limit(chance, lambda z: quantile_at_log_odds(own, sign * z), end, tail)
 
             return np.array([limit(*side) for side in _SIDES])
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import from_links
 from jaxhl.estimation.objectives import losses
 from jaxhl.inference.profiling.sides import Marks, Sides
 from jaxhl.numerics.jets import as_jet, variables
@@ -86,7 +87,7 @@ def _bordered(matrices: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.n
 def _slopes(model: Model, *values: Array) -> Array:
     *links, failed, log_time = values
     k, (*parameters, at) = len(links), variables([*links, log_time])
-    chain = model._from_links(parameters).chain()
+    chain = from_links(model, parameters).chain()
     loglik, odds = as_jet(-losses.observed(chain, at, failed)), as_jet(chain.log_odds(at))
     mixed = [loglik.hess.get((k, j), 0.0) for j in range(k)]
     directions = [-odds.grad.get(j, 0.0) / odds.grad[k] for j in range(k)]

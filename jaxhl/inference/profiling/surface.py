@@ -6,7 +6,9 @@ import numpy as np
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
+from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.objectives.methods import METHODS
@@ -57,7 +59,7 @@ class Surface:
 
     @property
     def has_moving_support(self) -> bool:
-        return declarations.has_threshold(self.model) or self.model._outline().bounded
+        return declarations.has_threshold(self.model) or is_bounded(self.model)
 
     def settle(self, reported: np.ndarray, dtype: Any) -> None:
         """Take the values that the fits reported, unless those are only good to float32."""
@@ -78,7 +80,7 @@ class PlainSurface(Surface):
         self.is_likelihood, self.is_alone = task.method == "mle", is_alone
         self.descend = descend
         self.log_times = np.log(samples.time / at.unit[:, None])
-        powers = np.array([each.power for each in task.model._parameters.values()])
+        powers = np.array([each.power for each in parameters_of(task.model).values()])
         self.logarithms = at.free[:, 0] & (powers == 0)
         closing = (at.is_gap & (found.runaway.T < 0)).any(axis=0)
         self.at_a_pole = closing & ~found.at_support.any(axis=1)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.report import verdicts
 from jaxhl.report.document import nested
 from jaxhl.report.document.applications import Application, has_curve
@@ -203,7 +204,7 @@ def _p(value: float) -> str:
 def _precision(request: Request, each: Application) -> Iterator[Words]:
     if not has_curve(each.fit) or each.fit.status == "boundary":
         return
-    ranges = request.model._parameters
+    ranges = parameters_of(request.model)
     vague = {
         name: f"{name} from {low:.3g} to {high:.3g}"
         for name, (low, high) in each.fit.confint(request.level).items()
@@ -272,7 +273,7 @@ def _performance(model: Any, rows: Any, where: str, level: float) -> Words:
         shares = [f"{row.coverage:.1%} for {row.parameter}" for row in astray.itertuples()]
         faults.append(f"The {100 * level:g}% intervals cover {joined(shares)}.")
     # A parameter of either sign may be near 0, so its bias is judged by its spread.
-    signed = np.array([model._parameters[name].low < 0 for name in rows["parameter"]])
+    signed = np.array([parameters_of(model)[name].low < 0 for name in rows["parameter"]])
     allowed = np.where(signed, 2 * rows["sd"], rows["true"]) * _BIASED
     off = abs(rows["bias"]) > np.maximum(allowed, _CHANCE * rows["bias_mcse"])
     wild = ~signed & (rows["rmse"] > _WILD * rows["true"])  # then that error is itself huge

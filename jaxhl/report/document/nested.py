@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxhl.distributions.interface import parameters_of, parts_of
 from jaxhl.estimation.task import Task
 from jaxhl.fitting.fit import fit_one
 from jaxhl.inference.hypotheses import lr_test
@@ -71,7 +72,7 @@ def _hypotheses(task: Task, theory: Theory) -> list[dict[str, float]]:
     """Each parameter alone; then all that the families add to a baseline."""
     neutral = {}
     for name in shape_parameters(task.model, task.fixed):
-        each = task.model._parameters[name]
+        each = parameters_of(task.model)[name]
         if inside := [value for value in (0.0, 1.0) if each.low < value < each.high]:
             neutral[name] = inside[0]
     groups = [[name] for name in neutral if name not in theory.confounded]
@@ -85,8 +86,8 @@ def _hypotheses(task: Task, theory: Theory) -> list[dict[str, float]]:
 def _added(model: Any, names: tuple[str, ...]) -> Iterator[list[str]]:
     """For each model that lies inside this one, the parameters that it lacks."""
     inner = names
-    while len(model._parts) == 1:
-        ((model, place),) = model._parts
+    while len(parts_of(model)) == 1:
+        ((model, place),) = parts_of(model)
         inner = inner[place]
         yield [name for name in names if name not in inner]
 

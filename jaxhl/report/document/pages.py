@@ -72,7 +72,7 @@ def _set(template: str, document: Document, escape: Callable[[str], str], **synt
     )
     environment.filters |= {
         "marked": _Marked,
-        "kind": lambda block: type(block).__name__.lower(),
+        "kind": lambda block: type(block).__name__.removesuffix("Block").lower(),
         "base64": lambda content: _Marked(base64.b64encode(content).decode()),
         "typewriter": _typewriter,
     }

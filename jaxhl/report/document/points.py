@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxhl.distributions.declarations import origins
+from jaxhl.distributions.declarations import has_fixed_times, origins
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_links
 
 _POINTS, _DRAWS, _SPREAD = 12, 200, 0.6
 _FEWEST = 4  # points, from which a formula is believed
@@ -17,13 +18,13 @@ _AGREEMENT = 1e-4
 
 def origin(model: Model, time: float = 1.0) -> np.ndarray:
     """The links at which every shape is neutral. Only a spline must be near the data's `time`."""
-    return np.array(origins(model, math.log(time) * model._has_fixed_times)[:, 0], float)
+    return np.array(origins(model, math.log(time) * has_fixed_times(model))[:, 0], float)
 
 
 def at(model: Model, links: np.ndarray, fixed: Mapping[str, float]) -> Distribution | None:
     """None where the values make no distribution together."""
     try:
-        return model(**model._from_links(links).params | dict(fixed))
+        return model(**from_links(model, links).params | dict(fixed))
     except ValueError:
         return None
 

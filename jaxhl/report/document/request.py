@@ -9,6 +9,7 @@ import numpy as np
 from jaxhl import limits
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import parts_of
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task, whole_number
 from jaxhl.inference.sample_fit import normal_quantile
@@ -89,7 +90,7 @@ def assigned(values: Mapping[str, Any]) -> str:
 
 
 def _parts(model: Any) -> Iterator[Model]:
-    for part, _ in model._parts:
+    for part, _ in parts_of(model):
         yield part
         yield from _parts(part)
 

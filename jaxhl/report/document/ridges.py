@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import from_values, parameters_of
 from jaxhl.report.document import points
 from jaxhl.report.document.points import Monomial
 
@@ -96,12 +97,12 @@ def span(dist: Distribution, free: Sequence[str]) -> np.ndarray | None:
 
 def _slope(dist: Distribution, name: str, times: np.ndarray, step: float) -> np.ndarray:
     """Of the log-odds of failure."""
-    parameter = dist._parameters[name]
+    parameter = parameters_of(dist)[name]
     step *= (times[36] - times[12]) ** parameter.power  # a link that has a unit
 
     def log_odds(offset: float) -> np.ndarray:
         value = parameter.from_link(parameter.to_link(dist.params[name]) + offset)
-        moved = dist._unchecked((dist.params | {name: value}).values())
+        moved = from_values(dist, (dist.params | {name: value}).values())
         return moved.logcdf(times) - moved.logsf(times)
 
     near, far = (log_odds(k * step) - log_odds(-k * step) for k in (1, 2))
@@ -113,7 +114,7 @@ def _products(
 ) -> tuple[Product, ...]:
     """The link of a positive parameter is its logarithm, so a product's gradient is its powers."""
     names, count = found.confounded, found.rank - len(found.alone)
-    ranges = [dists[0]._parameters[name] for name in names]
+    ranges = [parameters_of(dists[0])[name] for name in names]
     if count < 1 or any((each.low, each.high) != (0, math.inf) for each in ranges):
         return ()
     columns = [found.free.index(name) for name in names]

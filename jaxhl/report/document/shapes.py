@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxhl.distributions.declarations import is_unit_free, retimed
+from jaxhl.distributions.declarations import has_fixed_times, is_unit_free, retimed
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.report.document import points
 
 _OFFSETS = np.log([1, 2, 0.5, 4, 0.25])
@@ -21,8 +22,8 @@ def shape_parameters(model: Model, fixed: Mapping[str, float]) -> list[str]:
     """The free ones that have no unit. A spline's mean nothing one by one."""
     return [
         name
-        for name, each in model._parameters.items()
-        if not (each.dimension or each.power or each.starts_support or model._has_fixed_times)
+        for name, each in parameters_of(model).items()
+        if not (each.dimension or each.power or each.starts_support or has_fixed_times(model))
         and name not in fixed
     ]
 
@@ -47,7 +48,7 @@ def varied(model: Model, fixed: Mapping[str, float]) -> list[Distribution]:
 
     Where the model has a scale, each has a median near 1, so that one axis suits them all.
     """
-    if model._has_fixed_times:
+    if has_fixed_times(model):
         return []
     shapes, spreads = {}, {}
     for dist in dict.fromkeys(filter(None, _candidates(model, fixed))):

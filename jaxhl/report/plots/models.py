@@ -9,6 +9,7 @@ import numpy as np
 from jaxhl.data.lifetimes import as_lifetimes
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_values
 from jaxhl.errors import unknown
 from jaxhl.report import verdicts
 from jaxhl.report.names import apart, brief
@@ -96,7 +97,7 @@ def _rebuilt(table: Any) -> overlays.Curves:
         if (model := registry.built_in(name, tuple(row["params"]))) is None:
             raise ValueError(f"The row of {name} has lost its fit. Run hl.compare again.")
         doubt = verdicts.doubt_of_row(row)
-        curves[verdicts.flagged(label, doubt)] = model._unchecked(row["params"].values())
+        curves[verdicts.flagged(label, doubt)] = from_values(model, row["params"].values())
     return curves
 
 

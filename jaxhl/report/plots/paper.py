@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxhl.distributions.catalogue import Weibull
 from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.interface import from_links, from_values
 from jaxhl.report.names import brief
 
 LEAST = 1e-12  # the probabilities at which paper ends, and 1 less this
@@ -25,8 +26,8 @@ class Paper:
         """A model has one if its free parameters only move and stretch log time."""
         k = len(model.param_names)
         moves = 0.1 * np.eye(k, k + 1, 1)
-        values = [model._from_links(links).params | dict(fixed) for links in moves.T]
-        standard, *others = (model._unchecked(each.values()) for each in values)
+        values = [from_links(model, links).params | dict(fixed) for links in moves.T]
+        standard, *others = (from_values(model, each.values()) for each in values)
         paper = cls(standard)
         return paper if paper.straightens(others) else None
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxhl.distributions.interface import parameters_of
 from jaxhl.errors import unknown
 from jaxhl.inference.sample_fit import normal_quantile
 from jaxhl.report.plots import figures
@@ -57,7 +58,7 @@ def _profile(ax: "Axes", fit: Fit, table: "pd.DataFrame", level: float) -> None:
     height = -table["fall"].where(known).to_numpy()
     # For the end of a support, twice the log-likelihood ratio has two degrees of freedom.
     ends_support = np.isclose(fit.dist.support()[1], fit.data.time.max(), rtol=1e-6, atol=0)
-    at_end = ends_support and fit.model._parameters[name].ends_support
+    at_end = ends_support and parameters_of(fit.model)[name].ends_support
     cut = -np.log1p(-level) if at_end else NormalDist().inv_cdf((1 - level) / 2) ** 2 / 2
     ax.plot(values, height, label="Profile", **figures.line())
     ax.axhline(-cut, label=f"{100 * level:g}% limit", **figures.GUIDE)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxhl import limits
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.interface import check_names
 from jaxhl.errors import unknown
 from jaxhl.report.mathematics import Text
 from jaxhl.report.names import brief
@@ -83,7 +84,7 @@ def _request(model: Model, params: Any, names: Any) -> tuple[Grid, dict[Text, Pr
     variables = [name for name in grid if name not in model.param_names]
     wanted = {header: Property.parsed(text, variables) for header, text in pairs}
     used = {value for each in wanted.values() for value in each.arguments.values()}
-    model._check_names(name for name in variables if name not in used)
+    check_names(model, (name for name in variables if name not in used))
     if lacking := [name for name in model.param_names if name not in grid]:
         raise ValueError(f"params must give a value, or several, for {', '.join(lacking)} too.")
     count = math.prod(map(len, grid.values()))

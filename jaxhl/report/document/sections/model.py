@@ -12,6 +12,7 @@ import numpy as np
 from jaxhl import plots
 from jaxhl.distributions.custom.definition import Definition
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.interface import parameters_of, parts_of, recipe_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.report import names
 from jaxhl.report.document import blocks, findings, shapes
@@ -45,20 +46,20 @@ def _definition(request: Request) -> Iterator[Block]:
     rows = [
         {"Parameter": ParameterName(name), "Range": each.describe(), "Unit": _unit(each)}
         | ({"Held at": request.fixed.get(name)} if request.fixed else {})
-        for name, each in request.model._parameters.items()
+        for name, each in parameters_of(request.model).items()
     ]
     yield blocks.of_rows(rows, "parameters", "The parameters")
 
 
 def _layers(model: Any) -> Iterator[Any]:
     yield model
-    for part, _ in model._parts:
+    for part, _ in parts_of(model):
         yield from _layers(part)
 
 
 def _source(model: Any) -> str | None:
     """Of a user's formula, where Python can find it."""
-    _, (first, *_) = vars(model).get("_recipe", (None, [None]))
+    _, (first, *_) = recipe_of(model) or (None, (None,))
     definition = getattr(first, "_definition", first)
     if isinstance(definition, Definition):
         with contextlib.suppress(OSError, TypeError, SyntaxError):
@@ -137,7 +138,7 @@ def _grid(request: Request, theory: Theory, case: Distribution) -> dict[str, Any
     varied = [name for name in varied if name not in theory.confounded] or varied[:1]
     grid = {}
     for name, offsets in zip(varied, (_ALONG, _ACROSS), strict=False):
-        parameter = request.model._parameters[name]
+        parameter = parameters_of(request.model)[name]
         if np.isfinite(link := parameter.to_link(case.params[name])):
             values = parameter.from_link(link + offsets)
             grid[name] = values if offsets is _ALONG else np.unique(np.round(values, 3))
