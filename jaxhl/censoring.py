@@ -1,5 +1,5 @@
 """Censoring schemes, for `hl.simulate(censoring=...)`."""
 
-from jaxhl.simulation.schemes import progressive, random, type1, type2
+from jaxhl.data.schemes.designed import progressive, random, type1, type2
 
 __all__ = ["progressive", "random", "type1", "type2"]

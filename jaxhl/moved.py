@@ -14,6 +14,7 @@ _HOMES = {
     "inference.messages": "results.messages",
     "inference.no_failures": "results.bound",
     "inference.together": "results.fit_lists",
+    "simulation.schemes": "data.schemes.designed",
 }
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_formula, is_unit_free
 from jaxhl.estimation.confirmation import differ_in_their_own_unit, unless_refuted
-from jaxhl.estimation.coordinates import Coordinates, support_end
 from jaxhl.estimation.estimates import Estimates, standard_errors
 from jaxhl.estimation.objectives.matching import matched
 from jaxhl.estimation.objectives.methods import METHODS, Context
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates, support_end
 from jaxhl.estimation.objectives.objective import Objective, Parts
 from jaxhl.estimation.objectives.sandwich import sandwich
 from jaxhl.estimation.objectives.summands import Summand
@@ -87,7 +87,7 @@ def objective_of(
     rescales: bool = True,
 ) -> Objective:
     method = METHODS[task.method]
-    coordinates = Coordinates.of(task.model, samples, task.fixed, method.covers_data, rescales)
+    coordinates = ModelCoordinates.of(task.model, samples, task.fixed, method.covers_data, rescales)
     return Objective(method, samples, valid, coordinates, task.dtype, work, summand)
 
 

@@ -10,8 +10,8 @@ from jax import Array
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import from_links
 from jaxhl.errors import silenced
-from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import kernels
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
 from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.optimize.descent import descend
 from jaxhl.optimize.newton import Lanes
@@ -80,7 +80,7 @@ def _minimize(
     ) -> Array:
         free, on_start, on_end = (np.c_[list(each)] for each in masks)
         given = held[:, None], first[None], last[None]
-        coordinates = Coordinates(model, free, on_start, on_end, 1, 0, *given)
+        coordinates = ModelCoordinates(model, free, on_start, on_end, 1, 0, *given)
 
         def mean_loss(point: Array) -> Array:
             links = coordinates.links(point[:, None], slice(None))[:, 0]

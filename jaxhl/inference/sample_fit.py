@@ -18,7 +18,7 @@ from jaxhl.estimation.engine import estimate
 from jaxhl.estimation.estimates import Estimates, Ranges
 from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.estimation.task import Task
-from jaxhl.inference.profiling.surface import PlainSurface, Surface
+from jaxhl.inference.surface import PlainSurface, Surface
 from jaxhl.optimize.verdict import FAILED, STATUS_NAMES
 
 

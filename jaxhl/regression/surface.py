@@ -7,7 +7,7 @@ import numpy as np
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import values_of
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference.profiling.surface import Surface
+from jaxhl.inference.surface import Surface
 from jaxhl.regression.likelihood import RegressionLikelihood
 from jaxhl.regression.search import RegressionSolution, descent_for, is_at_a_pole
 from jaxhl.regression.specification import Specification

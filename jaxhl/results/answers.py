@@ -15,9 +15,9 @@ from jaxhl.inference.intervals.functions import Function
 from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD, RSTAR, OnSurface
 from jaxhl.inference.intervals.parameters import percentiles
 from jaxhl.inference.intervals.scales import as_scale
-from jaxhl.inference.profiling.limits import Limits
 from jaxhl.inference.resampling import bootstrap
 from jaxhl.inference.sample_fit import SampleFit, normal_quantile
+from jaxhl.optimize.profiles.limits import Limits
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED
 from jaxhl.results.fields import Fields
 from jaxhl.runtime.settings import own_settings

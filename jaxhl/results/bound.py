@@ -18,8 +18,8 @@ from jaxhl.estimation.task import Task
 from jaxhl.inference.goodness import GoodnessOfFit
 from jaxhl.inference.intervals import parameters
 from jaxhl.inference.intervals.likelihood_ratio import methods_used
-from jaxhl.inference.profiling.limits import Limits
 from jaxhl.inference.sample_fit import SampleFit, normal_quantile
+from jaxhl.optimize.profiles.limits import Limits
 from jaxhl.optimize.verdict import BOUNDARY
 from jaxhl.results.answers import Interval, IntervalOptions
 from jaxhl.results.fit import Fit

@@ -20,8 +20,8 @@ from jaxhl.inference.intervals.delta import Approximation
 from jaxhl.inference.intervals.likelihood_ratio import OnSurface
 from jaxhl.inference.intervals.parameters import Intervals
 from jaxhl.inference.intervals.prediction import prediction_limits
-from jaxhl.inference.profiling.limits import Limits
 from jaxhl.inference.sample_fit import SampleFit
+from jaxhl.optimize.profiles.limits import Limits
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, INVALID_DATA, NOT_IDENTIFIED
 from jaxhl.results.answers import Interval, IntervalOptions, Subjects
 from jaxhl.results.fields import CRITERIA

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxhl import limits
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes.designed import RandomTimes, Scheme, as_scheme, never_failing
 from jaxhl.distributions import registry
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution, Model
@@ -22,8 +23,7 @@ from jaxhl.inference.intervals.parameters import REFITTING, WALD
 from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.sample_fit import check_method, normal_quantile
 from jaxhl.runtime.settings import own_settings
-from jaxhl.simulation.draws import Stream
-from jaxhl.simulation.schemes import RandomTimes, Scheme, as_scheme, never_failing
+from jaxhl.simulation.stream import Stream
 
 _NEGLIGIBLE = 1e-4  # a replicate that has such a unit is invalid data
 

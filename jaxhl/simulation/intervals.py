@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes.designed import Progressive
 from jaxhl.distributions.interface import parameters_of
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
@@ -14,7 +15,6 @@ from jaxhl.inference.intervals.parameters import percentile_bootstrap
 from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import FAILED
 from jaxhl.simulation.design import Design
-from jaxhl.simulation.schemes import Progressive
 
 BOOTSTRAP_REPS = 1000
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes.designed import Scheme
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.estimation.batches import chunk_size, on_each_device
 from jaxhl.estimation.engine import build_ahead, estimate
@@ -15,7 +16,6 @@ from jaxhl.runtime.progress import progress_bar
 from jaxhl.simulation import hosts, intervals, records
 from jaxhl.simulation.checkpoint import Checkpoint
 from jaxhl.simulation.design import Design
-from jaxhl.simulation.schemes import Scheme
 from jaxhl.simulation.study import Study
 
 _WITH_A_BOOTSTRAP = 32  # replicates at a time, so that progress is shown and saved

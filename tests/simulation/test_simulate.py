@@ -11,7 +11,7 @@ from scipy import stats
 import jaxhl as hl
 from jaxhl.runtime import programs
 from jaxhl.simulation.design import Design
-from jaxhl.simulation.draws import threefry
+from jaxhl.simulation.stream import threefry
 
 TRUTH = hl.EOFHL(3, 0.6)
 BAWA = {  # RMSE of alpha and theta by maximum likelihood, then by spacings

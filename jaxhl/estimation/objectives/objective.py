@@ -14,10 +14,10 @@ from jaxhl.distributions import declarations
 from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import from_links, parameters_of
-from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.objectives import spikes, sums
 from jaxhl.estimation.objectives.kernels import unpack
 from jaxhl.estimation.objectives.methods import METHODS, Context, Method, Term, likelihood
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
 from jaxhl.estimation.objectives.spacings import log_spacings
 from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.numerics.precision import elementwise, is_jax, namespace
@@ -75,7 +75,7 @@ class Objective(Problem):
         method: Method,
         samples: Samples,
         valid: Any,
-        coordinates: Coordinates,
+        coordinates: ModelCoordinates,
         dtype: Any,
         work: Work = "small",
         summand: Callable[..., Any] = Summand,

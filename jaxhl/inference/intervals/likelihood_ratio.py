@@ -15,10 +15,10 @@ from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals import rim
 from jaxhl.inference.intervals.functions import Function
 from jaxhl.inference.intervals.scales import Transform
-from jaxhl.inference.profiling.limits import REASONS, Limits, limits
-from jaxhl.inference.profiling.sides import Quantities
-from jaxhl.inference.profiling.surface import PlainSurface, Surface
 from jaxhl.inference.sample_fit import check_method, normal_quantile
+from jaxhl.inference.surface import PlainSurface, Surface
+from jaxhl.optimize.profiles.limits import REASONS, Limits, limits
+from jaxhl.optimize.profiles.sides import Quantities
 from jaxhl.optimize.verdict import CONVERGED, FAILED
 from jaxhl.runtime.devices import placed
 from jaxhl.runtime.progress import progress_bar

@@ -5,7 +5,7 @@ For a location and a scale in log time, predictions that are averaged over them 
 
 import numpy as np
 
-from jaxhl.inference.profiling.surface import Surface
+from jaxhl.inference.surface import Surface
 from jaxhl.numerics.matrices import diagonal
 
 _FEWEST_DRAWS, MOST_DRAWS, _WORK = 1 << 8, 1 << 14, 1 << 22  # the last is draws times rows

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.schemes import designed as schemes
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.report.document import points, shapes
@@ -17,7 +18,6 @@ from jaxhl.report.document.applications import has_estimates
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sources import Source
 from jaxhl.results.fit import Fit
-from jaxhl.simulation import schemes
 from jaxhl.simulation.run import simulate
 from jaxhl.simulation.study import Study
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxhl.data.schemes.designed import never_failing
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.report.document import points
-from jaxhl.simulation.schemes import never_failing
 
 _FAR = np.array([1e50, 1e100, 1e150])  # in interquartile ranges
 _STEADY = 1e-4

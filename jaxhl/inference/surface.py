@@ -9,9 +9,9 @@ from jaxhl.distributions import declarations
 from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import parameters_of
-from jaxhl.estimation.coordinates import Coordinates
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.objectives.methods import METHODS
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
 from jaxhl.estimation.objectives.objective import Objective
 from jaxhl.estimation.task import Task
 from jaxhl.optimize.descent import Descend, descend
@@ -74,7 +74,7 @@ class PlainSurface(Surface):
 
     def __init__(self, task: Task, samples: Samples, found: Estimates, is_alone: bool) -> None:
         method, samples = METHODS[task.method], samples.sorted()
-        self._at = at = Coordinates.of(task.model, samples, task.fixed, method.covers_data)
+        self._at = at = ModelCoordinates.of(task.model, samples, task.fixed, method.covers_data)
         self.problem = objective = Objective(method, samples, found.status < FAILED, at, np.float64)
         self.model, self.samples, self.estimates = task.model, samples, found
         self.is_likelihood, self.is_alone = task.method == "mle", is_alone

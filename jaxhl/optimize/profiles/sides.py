@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.inference.profiling.surface import Surface
+from jaxhl.inference.surface import Surface
 from jaxhl.numerics.packing import Flag, Matrix, Scalar, Vector
-from jaxhl.optimize.pull import Pulled
+from jaxhl.optimize.profiles.pull import Pulled
 from jaxhl.optimize.search import descents
 from jaxhl.optimize.stages import Stage
 from jaxhl.optimize.verdict import CONVERGED, DEGENERATE, FAILED

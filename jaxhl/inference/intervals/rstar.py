@@ -12,9 +12,9 @@ from jax import Array
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import from_links
 from jaxhl.estimation.objectives import losses
-from jaxhl.inference.profiling.sides import Marks, Sides
 from jaxhl.numerics.jets import as_jet, variables
 from jaxhl.numerics.precision import elementwise
+from jaxhl.optimize.profiles.sides import Marks, Sides
 
 _VALUES = 1 << 18  # rows times lanes at once
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxhl.inference.profiling.sides import Marks, Sides
+from jaxhl.optimize.profiles.sides import Marks, Sides
 from jaxhl.optimize.stages import Stage
 
 CLOSED, ABRUPT, OPEN, LOST = range(4)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jaxhl.distributions.declarations import has_components, has_twins
-from jaxhl.inference.profiling.following import CLOSED, OPEN, Stops, follow, refit, stiffness_at
-from jaxhl.inference.profiling.sides import Marks, Sides
-from jaxhl.inference.profiling.surface import Surface
+from jaxhl.inference.surface import Surface
 from jaxhl.numerics import matrices
 from jaxhl.optimize import rounds, starts
 from jaxhl.optimize.findings import OUTCLASSED, UNSOUND
+from jaxhl.optimize.profiles.following import CLOSED, OPEN, Stops, follow, refit, stiffness_at
+from jaxhl.optimize.profiles.sides import Marks, Sides
 from jaxhl.optimize.search import search
 from jaxhl.optimize.stages import Stage
 

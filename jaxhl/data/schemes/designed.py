@@ -14,7 +14,7 @@ from jaxhl.distributions.declarations import has_mass_at_infinity
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import steady_isf, values_of
 from jaxhl.estimation.task import whole_number
-from jaxhl.simulation.draws import Stream
+from jaxhl.simulation.stream import Stream
 
 
 @dataclasses.dataclass(frozen=True)

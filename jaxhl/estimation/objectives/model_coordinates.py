@@ -26,7 +26,7 @@ _WRITABLE = 680.0  # the greatest link of a parameter that is a float
 
 
 @dataclasses.dataclass(frozen=True)
-class Coordinates:
+class ModelCoordinates:
     """Points and links are (k, lanes); `rows` names the sample of each lane."""
 
     model: Model

@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_components
-from jaxhl.inference.profiling import branches
-from jaxhl.inference.profiling.following import CLOSED, LOST, OPEN, Stops, follow
-from jaxhl.inference.profiling.rstar import ModifiedRoot
-from jaxhl.inference.profiling.sides import Marks, Quantities, Sides
-from jaxhl.inference.profiling.surface import Surface
+from jaxhl.inference.intervals.rstar import ModifiedRoot
+from jaxhl.inference.surface import Surface
+from jaxhl.optimize.profiles import branches
+from jaxhl.optimize.profiles.following import CLOSED, LOST, OPEN, Stops, follow
+from jaxhl.optimize.profiles.sides import Marks, Quantities, Sides
 from jaxhl.optimize.verdict import CONVERGED
 
 REASONS = (

@@ -1,1 +1,0 @@
-"""Likelihood-ratio and r* limits, for any function of any result, and for many at once."""
