@@ -5,10 +5,10 @@ import functools as _functools
 import importlib
 from typing import TYPE_CHECKING
 
-from jaxhl import moved as _moved
+from jaxhl import storage as _storage
 
-__version__ = "0.1.0"
-_moved.register()
+__version__ = "0.3.0"
+_storage.stand_in_for_old_modules()
 
 if TYPE_CHECKING:
     from jaxhl._api import *  # noqa: F403

@@ -13,7 +13,7 @@ from tests.support import ROOT
 pytestmark = pytest.mark.quick
 
 LAYERS = [
-    ["errors", "files", "limits", "moved", "spelling", "values"],
+    ["arguments", "errors", "files", "limits", "spelling", "storage", "values"],
     ["runtime"],
     ["numerics"],
     ["optimize"],
@@ -122,7 +122,7 @@ def test_results_reach_reports_by_one_lazy_call():
     by_name = [
         (module, ast.unparse(node.args[0]))
         for module, tree in SOURCES.items()
-        if module not in ("jaxhl.__init__", "jaxhl.errors", "jaxhl.moved")  # names, extras
+        if module not in ("jaxhl.__init__", "jaxhl.errors", "jaxhl.storage")  # names, extras
         for node in ast.walk(tree)
         if isinstance(node, ast.Call)
         and ast.unparse(node.func).endswith(("import_module", "__import__"))

@@ -2,14 +2,16 @@
 
 import collections
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxhl.data.checks import as_array
 from jaxhl.data.lifetimes import Lifetimes, as_lifetimes, is_censored_data
 from jaxhl.data.samples import COLUMNS, Samples
-from jaxhl.errors import DataError
+from jaxhl.errors import DataError, refuse_tracers
 
 _NARROWEST = 32
 _UNREADABLE = Samples(np.full((1, 1), np.nan))
@@ -87,6 +89,10 @@ def one_or_many(data: Any) -> Lifetimes | Batch:
     """A batch is 2-D with more than one column, or a list of samples. The rest is one sample."""
     if isinstance(data, Batch):
         return data
+    if isinstance(data, Lifetimes) and data.lower.ndim == 2:  # stacked, as `vmap` returns them
+        with refuse_tracers("The data"):
+            data = jax.tree.map(np.asarray, data)
+        return Batch([_valid(jax.tree.map(itemgetter(i), data)) for i in range(len(data))])
     if isinstance(data, Lifetimes) or is_censored_data(data):
         return as_lifetimes(data)
     columns = _column_names(data)

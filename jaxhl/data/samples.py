@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data import traced
+from jaxhl.data.lifetimes import Lifetimes, given_columns, may_have_intervals
 from jaxhl.numerics.precision import is_jax, namespace
 
 COLUMNS = ("lower", "upper", "entry", "weights", "limit", "length")
@@ -62,6 +63,18 @@ class Samples:
             limit if (limit < np.inf).any() else None,
             bracketed=bool(((lower < upper) & (upper < np.inf)).any()),
         )
+
+    @classmethod
+    def of_traced(cls, data: Lifetimes) -> Self:
+        """Of one sample whose columns are JAX's, or of several that are stacked."""
+        rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), given_columns(data))
+        return cls(**traced.tidied(rows), bracketed=may_have_intervals(data))
+
+    def lifetimes(self, i: int) -> Lifetimes:
+        """One of the samples, without its padding."""
+        is_real = self.counts[i] > 0
+        columns = {name: x[i][is_real] for name, x in self.columns.items() if name != "length"}
+        return Lifetimes.from_intervals(**{"upper": columns["lower"]} | columns)
 
     def until(self, end: Any) -> Self:
         """Complete samples, as seen by one who watches each unit until `end`."""
@@ -232,6 +245,9 @@ class Samples:
 
     def map(self, function: Callable[[Any], Any]) -> Self:
         return dataclasses.replace(self, **{k: function(x) for k, x in self.columns.items()})
+
+
+jax.tree_util.register_dataclass(Samples, data_fields=list(COLUMNS), meta_fields=["bracketed"])
 
 
 def _sorted(times: Any) -> Any:

@@ -1,12 +1,14 @@
 """New models from old, each given as a class or by name."""
 
 from collections.abc import Callable
+from typing import Any
 
 from jaxhl.distributions import combinations
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.distribution import Model, define, family_doc, generate
 from jaxhl.distributions.parameters import arguments_of
 from jaxhl.distributions.registry import as_model
+from jaxhl.storage import by_name
 
 __all__ = ["Family", "competing", "cured", "define", "mixture", "scaled", "shifted"]
 
@@ -32,6 +34,16 @@ class Family:
 
     def __repr__(self) -> str:
         return f"<family {self.__name__}({', '.join(self.param_names)})>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_name(restored_family), (by_name(self._generator),)
+
+    def __copy__(self) -> "Family":
+        return self
+
+
+def restored_family(generator: Callable[..., Chain]) -> Family:
+    return Family(generator)
 
 
 def scaled(model: Model | str) -> Model:

@@ -114,6 +114,11 @@ def has_walls(model: Model) -> bool:
     return hidden_start or model._has_fixed_times or any(p.moves_a_break for p in parameters)
 
 
+def moves_a_break(model: Model) -> np.ndarray:
+    """(k,): the parameters along which it may jump."""
+    return np.array([each.moves_a_break for each in model._parameters.values()])
+
+
 def constraints(model: Model, links: np.ndarray) -> list[np.ndarray]:
     """What must be positive for links in range to make a distribution, as a spline's slopes."""
     of_parts = [each for part, place in model._parts for each in constraints(part, links[place])]

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import math
+import numbers
 import re
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias, get_args
@@ -117,6 +118,19 @@ def joined(first: dict[str, Parameter], second: dict[str, Parameter]) -> dict[st
         renamed[name]: dataclasses.replace(parameter, exponent=renamed[parameter.exponent])
         for name, parameter in second.items()
     }
+
+
+def ranged(owner: str, name: str, ends: Any) -> Parameter:
+    """From a user's (low, high), where None is no end."""
+    is_pair = isinstance(ends, tuple | list) and len(ends) == 2
+    low, high = ends if is_pair else (math.nan, math.nan)
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if not (isinstance(low, numbers.Real) and isinstance(high, numbers.Real) and low < high):
+        raise ValueError(
+            f"{owner}: the range of {name} must be (low, high) with low < high, where either may "
+            f"be infinite; not {ends!r:.60}."
+        )
+    return Parameter(float(low), float(high))
 
 
 def rate_of_power(exponent: str) -> Parameter:

@@ -13,6 +13,7 @@ from jaxhl.distributions.parameters import Parameter, declared_by
 from jaxhl.errors import check_format, unknown
 from jaxhl.numerics.jets import Real
 from jaxhl.numerics.precision import as_real
+from jaxhl.storage import by_name
 
 _FORMAT_VERSION = 1
 
@@ -26,7 +27,15 @@ class ModelType(type):
         return f"<model {cls.__name__}({', '.join(getattr(cls, 'param_names', ()))})>"
 
 
-copyreg.pickle(ModelType, lambda cls: vars(cls).get("_recipe", cls.__qualname__))
+def _reduced(model: ModelType) -> Any:
+    if "_recipe" in vars(model):
+        make, arguments = model._recipe
+        return by_name(make), tuple(x if isinstance(x, type) else by_name(x) for x in arguments)
+    named = by_name(model)
+    return model.__qualname__ if named is model else named.__reduce__()
+
+
+copyreg.pickle(ModelType, _reduced)
 
 
 @dataclass_transform(frozen_default=True)
@@ -154,7 +163,7 @@ class Parametric(metaclass=ModelType):
         return hash((type(self), *(tuple(np.ravel(value).tolist()) for value in self._values)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (_FORMAT_VERSION, type(self), self._values)
+        return by_name(_restored), (_FORMAT_VERSION, type(self), self._values)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.param_names]

@@ -13,25 +13,24 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_formula, is_unit_free
 from jaxhl.estimation.confirmation import differ_in_their_own_unit, unless_refuted
-from jaxhl.estimation.estimates import Estimates, standard_errors
+from jaxhl.estimation.description import described
+from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.objectives.matching import matched
 from jaxhl.estimation.objectives.methods import METHODS, Context
-from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates, support_end
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
 from jaxhl.estimation.objectives.objective import Objective, Parts
 from jaxhl.estimation.objectives.sandwich import sandwich
 from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.estimation.quasi_newton import descend_by_jaxopt
 from jaxhl.estimation.task import Task
-from jaxhl.numerics import matrices
 from jaxhl.numerics.control import when
 from jaxhl.numerics.precision import namespace
 from jaxhl.optimize import probes, rounds, starts
 from jaxhl.optimize.descent import Descend, descend, step_program
 from jaxhl.optimize.search import Round, search
 from jaxhl.optimize.solution import Solution, concluded
-from jaxhl.optimize.verdict import INVALID_DATA, NOT_IDENTIFIED, involved
-from jaxhl.runtime.devices import Work, placed
-from jaxhl.runtime.settings import own_settings
+from jaxhl.optimize.verdict import INVALID_DATA
+from jaxhl.runtime.devices import Work, on_the_host
 
 _THINNED = 512  # one sample several times this long is explored on this many of its quantiles
 
@@ -39,7 +38,7 @@ _THINNED = 512  # one sample several times this long is explored on this many of
 def estimate(task: Task, samples: Samples, work: Work = "small") -> Estimates:
     """Fit each sample. No result depends on another sample: in bulk work, not by one bit."""
     k = len(task.model.param_names)
-    with placed(work), own_settings(), np.errstate(all="ignore"):
+    with on_the_host(work):
         if work == "small":
             samples = samples.sorted()  # so that the order of the rows changes no rounding
         if not (valid := task.valid(samples)).any():
@@ -52,7 +51,7 @@ def estimate(task: Task, samples: Samples, work: Work = "small") -> Estimates:
 
 def _searched(task: Task, objective: Objective) -> Estimates:
     found = search(objective, plan(task, objective), _descent(task))
-    return described(task, objective, concluded(objective, found, task.starts is not None))
+    return estimates_of(objective, concluded(objective, found, polish=task.starts is not None))
 
 
 def _confirmed(task: Task, samples: Samples, work: Work, found: Estimates) -> Estimates:
@@ -102,9 +101,10 @@ def plan(task: Task, objective: Objective) -> list[Round]:
         start = objective.coordinates.points(task.start, start + 0 * objective.sizes)
     if task.starts is None:
         return rounds.quick(objective, start if task.start else None, rough=task.method == "mle")
-    first = [rounds.given(start[:, None], rounds.LONGEST)] * (bool(task.start) or task.starts == 1)
+    from_the_start = rounds.given(start[:, None], rounds.LONGEST)
     if task.starts == 1:
-        return first + probes.rounds(objective)
+        return [from_the_start, *probes.rounds(objective)]
+    first = [from_the_start] if task.start else []
     count, samples = task.starts - len(first), objective.samples
     rows = samples.width if objective.is_likelihood else samples.n[0]  # a distance ranks each unit
     is_cheap = rows <= 4 * _THINNED or objective.method.summary is not None
@@ -116,71 +116,32 @@ def plan(task: Task, objective: Objective) -> list[Round]:
     return [*first, *rounds.after_a_subsample(objective, leads)]
 
 
-def described(task: Task, objective: Objective, solution: Solution) -> Estimates:
-    """The solution as parameters, in the data's own unit."""
-    solution, cov = _with_covariance(objective, solution)
-    best, edge, lesser = ends = solution[:3]
-    xp, valid, coordinates = namespace(best.value), objective.sizes > 0, objective.coordinates
-    retimed = functools.partial(coordinates.retimed, best.point)
-    cov = retimed(retimed(cov).swapaxes(0, 1))
-    null = retimed(coordinates.as_links(best.point, solution.null))
-    undetermined = solution.at_support | involved(null, objective.tolerances) | ~solution.interior
-    undetermined &= objective.free
-    points, values = (xp.stack([each[i] for each in ends], axis=-2) for i in (1, 2))
-    loglik, edge_loglik, lesser_loglik = objective.logliks(points, values)
-    fields = Estimates(
-        status=xp.where(valid, best.status, INVALID_DATA).astype(np.int8),
-        n=objective.sizes.astype(int),
-        params=_params(task, objective, best, solution.at_support),
-        links=xp.where(best.exists, coordinates.own_links(best.point, slice(None)), np.nan),
-        link_se=standard_errors(matrices.diagonal(cov), undetermined),
-        loglik=loglik,
-        objective=xp.where(valid, best.value + objective.offset, np.nan),
-        link_cov=xp.where(valid, cov, np.nan),
-        undetermined=undetermined,
-        null=null,
-        rank=solution.rank * best.exists,
-        runaway=(best.runaway * best.exists).astype(np.int8),
-        at_support=solution.at_support,
-        edge_params=_params(task, objective, edge),
-        edge_loglik=edge_loglik,
-        edge_runaway=(edge.runaway * edge.exists).astype(np.int8),
-        lesser_params=_params(task, objective, lesser),
-        lesser_loglik=lesser_loglik,
+def estimates_of(objective: Objective, solution: Solution) -> Estimates:
+    solution = _in_links(objective, solution)
+    xp = namespace(solution.best.value)
+    points = xp.stack([each.point for each in solution.ends], axis=1)
+    values = xp.stack([each.value for each in solution.ends])
+    return described(
+        objective.coordinates,
+        solution,
+        objective.tolerances,
+        n=objective.sizes,
+        objective=solution.best.value + objective.offset,
+        logliks=objective.logliks(points, values),
     )
-    return Estimates(*(field.transpose(-1, *range(field.ndim - 1)) for field in fields))
 
 
-def _with_covariance(objective: Objective, solution: Solution) -> tuple[Solution, Any]:
-    """Of the links: the inverse Hessian, or a sandwich. Moments may turn out to have none."""
+def _in_links(objective: Objective, solution: Solution) -> Solution:
+    """With the covariance of the links: the inverse Hessian, or a sandwich. Moments may turn out to
+    have none."""
     coordinates, best, method = objective.coordinates, solution.best, objective.method
     xp, as_links = namespace(best.value), functools.partial(coordinates.as_links, best.point)
+    solution = solution._replace(null=as_links(solution.null))
+    if method.is_likelihood:
+        return solution._replace(cov=as_links(as_links(solution.cov).swapaxes(0, 1)))
     if method.summary is not None:
         solution, cov = matched(objective, method.summary, solution)
-    elif method.stiffness is not None:
-        links, strict = coordinates.links(best.point, slice(None)), best.status != NOT_IDENTIFIED
-        given = links, objective.samples, strict, objective.free & ~solution.at_support
-        fixed = coordinates.model, method, objective.tolerances, objective.work == "bulk"
-        cov = when(solution.interior, lambda: sandwich(*fixed, *given), solution.cov)
     else:
-        return solution, as_links(as_links(solution.cov).swapaxes(0, 1))
-    return solution, xp.where(solution.interior, cov, np.nan)
-
-
-def _params(task: Task, objective: Objective, ends: Any, at_support: Any = None) -> Any:
-    """(k, samples), with the values that are known exactly free of rounding."""
-    xp, coordinates = namespace(ends.value), objective.coordinates
-    if xp is np and not ends.exists.any():
-        return np.full(ends.point.shape, np.nan)
-    params = coordinates.params(ends.point, slice(None))
-    if at_support is not None and coordinates.on_end.any() and coordinates.first is None:
-        powers, at_origin = support_end(task.model)
-        if at_origin == 0 and abs(powers).sum() == 1:
-            last = coordinates.last if powers.sum() > 0 else xp.nextafter(1 / coordinates.last, 0)
-            params = xp.where(at_support, last, params)
-    names = task.model.param_names
-    if task.fixed:
-        params = xp.stack(
-            [task.fixed.get(k, x) + xp.zeros_like(x) for k, x in zip(names, params, strict=True)]
-        )
-    return xp.where(ends.exists, params, np.nan)
+        of_a_distance = functools.partial(sandwich, objective, solution)
+        cov = when(solution.is_interior, of_a_distance, otherwise=solution.cov)
+    return solution._replace(cov=xp.where(solution.is_interior, cov, np.nan))

@@ -1,16 +1,12 @@
 """The numbers that fitting yields, for many samples."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.distributions.parameters import Parameter
+from jaxhl.estimation.coordinates import Ranges
 from jaxhl.numerics.precision import namespace
 from jaxhl.optimize.verdict import STATUS_NAMES, Status
-
-Ranges = Mapping[str, Parameter]
-"""What is estimated, by name."""
 
 
 class Estimates(NamedTuple):
@@ -130,3 +126,13 @@ def standard_errors(variances: Any, undetermined: Any) -> Any:
     # The square root of a fixed parameter's 0 would put NaN into a gradient.
     root = xp.sqrt(xp.where(unknown | (variances == 0), 1, variances)) * (variances != 0)
     return xp.where(unknown, np.nan, root)
+
+
+def count_statuses(status: Any) -> dict[str, int]:
+    """How often each status that occurs does."""
+    counts = np.bincount(status.ravel(), minlength=len(STATUS_NAMES))
+    return {str(name): int(n) for name, n in zip(STATUS_NAMES, counts, strict=True) if n}
+
+
+def listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items())

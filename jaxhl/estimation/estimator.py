@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.lifetimes import Lifetimes, as_lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import parameters_of
@@ -28,6 +28,7 @@ from jaxhl.optimize import traced
 from jaxhl.optimize.solution import Solution, concluded
 from jaxhl.optimize.verdict import CONVERGED
 from jaxhl.runtime.devices import Work, on_cpu
+from jaxhl.storage import Stored
 
 _CHUNK_ON_A_CPU, _CHUNK_ON_AN_ACCELERATOR = 1 << 17, 1 << 22  # values that are fitted at a time
 
@@ -38,7 +39,7 @@ class _Pair(NamedTuple):
     """Whether `params` is a strict local optimum."""
 
 
-class PureEstimate(_Pair):
+class PureEstimate(Stored, _Pair):
     """What an `estimator` returns: the fields of a `Fit`, with `status` an index of `STATUSES`.
 
     It unpacks as `params, converged`.
@@ -72,36 +73,58 @@ def estimator(
 ) -> Callable[..., PureEstimate]:
     """A pure function of one sample, for use inside `jit`, `vmap` and `grad`.
 
-    It takes `(sample, event=None, weights=None)`, where a weight of 0 marks padding, and searches
-    as a batch does. Derivatives in the data come from the implicit function theorem.
+    It searches as a batch does. Derivatives in the data come from the implicit function theorem.
+
+    Args:
+        model: A model, or its name.
+        method: As for `hl.fit`.
+        fixed: Values at which to hold parameters, by name.
+
+    Returns:
+        A function of `(sample, event=None, weights=None)`, where a weight of 0 marks padding; or of
+        one `Lifetimes`. Its result has `params`, `converged`, `se`, `cov`, `loglik`, and `status`
+        as an index of `hl.STATUSES`.
+
+    Examples:
+        >>> estimate = hl.estimator(hl.Weibull)
+        >>> print(f"{estimate(hl.datasets.load('turbocharger')).params['shape']:.3f}")
+        3.873
     """
     task = Task.checked(model, method, fixed)
     task.check_shapes(None)
     static = (task.model, method, tuple((k, float(v)) for k, v in task.fixed.items()))
 
     def estimate(sample: Any, event: Any = None, weights: Any = None) -> PureEstimate:
-        if not is_jax(sample, event, weights):
-            data = Lifetimes._padded(sample, event, weights)
+        is_whole = isinstance(sample, Lifetimes)
+        if is_whole and (event is not None or weights is not None):
+            raise TypeError(
+                "Lifetimes have their own events and weights; give neither beside them."
+            )
+        times = sample.lower if is_whole else sample
+        if not is_jax(times, event, weights):
+            data = as_lifetimes(sample) if is_whole else Lifetimes._padded(sample, event, weights)
             task.check(data)
             return _result(task, engine.estimate(task, Samples.stack([data])).take(0))
-        if event is not None and not METHODS[method].takes_censoring:
-            raise METHODS[method].refusal()
-        shapes = [np.shape(each) for each in (sample, event, weights) if each is not None]
+        shapes = [np.shape(each) for each in (times, event, weights) if each is not None]
         if len(shapes[0]) != 1 or not shapes[0][0] or len(set(shapes)) > 1:
             got = " and ".join(map(str, shapes))
             raise DataError(f"Expected one sample, not shape {got}; vmap over many.")
         with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            return _traced(*static, np.dtype(jax_float(sample)).type, sample, event, weights)
+            return _traced(*static, np.dtype(jax_float(times)).type, sample, event, weights)
 
     return estimate
 
 
 @functools.partial(jax.jit, static_argnums=range(4))
-def _traced(model: Model, method: str, fixed: Any, dtype: Any, *data: Any) -> PureEstimate:
-    task = Task(model, method, dict(fixed), dtype=dtype)
-    times, event, weights = (None if x is None else jnp.asarray(x, float)[None] for x in data)
-    found = _differentiable(task, times, event, weights)
-    result = _result(task, Estimates(*(field[0] for field in found)))
+def _traced(
+    model: Model, method: str, fixed: Any, dtype: Any, data: Any, event: Any, weights: Any
+) -> PureEstimate:
+    if not isinstance(data, Lifetimes):
+        data = Lifetimes(jnp.asarray(data, float), event, weights=weights)
+    task, samples = Task(model, method, dict(fixed), dtype=dtype), Samples.of_traced(data)
+    if not (samples.is_complete or METHODS[method].takes_censoring):
+        raise METHODS[method].refusal()
+    result = _result(task, _differentiable(task, samples).take(0))
     return jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, result)
 
 
@@ -113,62 +136,48 @@ def _result(task: Task, found: Estimates) -> PureEstimate:
     return PureEstimate._of(params, found.status == CONVERGED, se, cov, found.loglik, found.status)
 
 
-def _samples(times: Array, event: Any, weights: Any) -> Samples:
-    """Bad codes and weights make a sample invalid, as a bad time does."""
-    if event is not None:
-        unseen = (times == 0) & (event == 0)
-        weights = jnp.where(unseen, 0, 1.0 if weights is None else weights)
-        times = jnp.where((event == 0) | (event == 1), times, jnp.nan)
-    if weights is not None:
-        times = jnp.where((weights >= 0) & (weights < jnp.inf), times, jnp.nan)
-        real = jnp.take_along_axis(times, (weights != 0).argmax(axis=1, keepdims=True), 1)
-        times, weights = jnp.where(weights == 0, real, times), jnp.where(weights >= 0, weights, 1)
-    upper = None if event is None else jnp.where(event == 0, jnp.inf, times)
-    return Samples(times, upper, weights=weights)
-
-
-def _searched(task: Task, *data: Any) -> tuple[Estimates, Solution]:
+def _searched(task: Task, samples: Samples) -> tuple[Estimates, Solution]:
     """For any number of samples. Under `vmap` it takes the whole batch, so no lane waits."""
-
-    @custom_vmap
-    def search(*data: Any) -> Any:
-        count, width = data[0].shape
-        values = _CHUNK_ON_A_CPU if on_cpu() else _CHUNK_ON_AN_ACCELERATOR
-        size = ceil_div(count, ceil_div(count * max(width, 128), values))
-
-        def chunk(some: Any) -> Any:
-            samples = _samples(*some)
-            objective = engine.objective_of(
-                task, samples, task.valid(samples), "bulk", TracedSummand
-            )
-            found = traced.search(objective, engine.plan(task, objective))
-            solution = concluded(objective, found, polish=False)
-            first = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), solution)
-            return engine.described(task, objective, solution), first
-
-        def in_chunks(x: Array) -> Array:  # an invalid sample costs nothing
-            x = jnp.pad(x, ((0, -count % size), (0, 0)), constant_values=-1)
-            return x.reshape(-1, size, width)
-
-        results = lax.map(chunk, jax.tree.map(in_chunks, data))
-        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], results)
+    search = custom_vmap(functools.partial(_in_chunks, task))
 
     @search.def_vmap
-    def _(size: int, batched: Any, *data: Any) -> Any:
+    def _(size: int, batched: Any, samples: Samples) -> Any:
         def merged(x: Array, is_batched: bool) -> Array:
             x = x if is_batched else jnp.broadcast_to(x, (size, *x.shape))
             return x.reshape(-1, x.shape[-1])
 
-        results = search(*jax.tree.map(merged, list(data), list(batched)))
+        results = search(jax.tree.map(merged, samples, batched[0]))
         results = jax.tree.map(lambda x: x.reshape(size, -1, *x.shape[1:]), results)
         return results, jax.tree.map(lambda _: True, results)
 
-    return search(*lax.stop_gradient(data))
+    return search(lax.stop_gradient(samples))
+
+
+def _in_chunks(task: Task, samples: Samples) -> tuple[Estimates, Solution]:
+    count, width = samples.lower.shape
+    values = _CHUNK_ON_A_CPU if on_cpu() else _CHUNK_ON_AN_ACCELERATOR
+    size = ceil_div(count, ceil_div(count * max(width, 128), values))
+
+    def chunked(x: Array) -> Array:  # an invalid sample costs nothing
+        x = jnp.pad(x, ((0, -count % size), (0, 0)), constant_values=-1)
+        return x.reshape(-1, size, width)
+
+    results = lax.map(functools.partial(_of_a_chunk, task), samples.map(chunked))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], results)
+
+
+def _of_a_chunk(task: Task, samples: Samples) -> tuple[Estimates, Solution]:
+    """Both have their samples first."""
+    objective = engine.objective_of(task, samples, task.valid(samples), "bulk", TracedSummand)
+    found = traced.search(objective, engine.plan(task, objective))
+    solution = concluded(objective, found, polish=False)
+    turned = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), solution)
+    return engine.estimates_of(objective, solution), turned
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _differentiable(task: Task, *data: Any) -> Estimates:
-    return _searched(task, *data)[0]
+def _differentiable(task: Task, samples: Samples) -> Estimates:
+    return _searched(task, samples)[0]
 
 
 @_differentiable.defjvp
@@ -199,13 +208,13 @@ class _Smooth:
         return self.sums(links, rows, dtype)[0]
 
 
-def _refined(task: Task, solution: Solution, *data: Any) -> Estimates:
+def _refined(task: Task, solution: Solution, samples: Samples) -> Estimates:
     """Newton steps from an optimum go nowhere, but carry its derivatives in the data: two of them,
     to the third order."""
-    samples, best = _samples(*data), solution.best
+    best = solution.best
     objective = engine.objective_of(task, samples, task.valid(samples), "bulk", _Smooth)
-    rows, free = np.arange(len(samples)), objective.free & ~solution.at_support
-    strict = (best.status == CONVERGED) | solution.at_support.any(axis=0)
+    rows, free = np.arange(len(samples)), objective.free & ~solution.closed_gaps
+    strict = (best.status == CONVERGED) | solution.closed_gaps.any(axis=0)
 
     def newton_step(point: Array, _: None) -> tuple[Array, Any]:
         at = objective.evaluate(point, rows).holding(free & strict)
@@ -215,4 +224,4 @@ def _refined(task: Task, solution: Solution, *data: Any) -> Estimates:
     point, value, cov = (x[-1] for x in lax.scan(newton_step, best.point, length=3)[1])
     best = best._replace(point=point, value=jnp.where(best.exists, value, jnp.inf))
     solution = solution._replace(best=best, cov=jnp.where(strict, cov, solution.cov))
-    return engine.described(task, objective, solution)
+    return engine.estimates_of(objective, solution)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from jaxhl import limits
+from jaxhl.arguments import whole_number
 from jaxhl.data.checks import refuse
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
@@ -168,14 +169,6 @@ class Task:
         values = (self.fixed.get(name, np.float64("nan")) for name in self.model.param_names)
         chain = from_values(self.model, values).chain()
         return chain.after_start(0.0), chain.end
-
-
-def whole_number(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
-    """An argument that counts something."""
-    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-    if not (is_number and least <= value < np.inf and value % 1 == 0):
-        raise ValueError(f"{name} must be a whole number, {least} or more; not {value!r}.")
-    return int(value) if most is None else limits.at_most(most, int(value), name)
 
 
 def _always_leaks(model: Model, fixed: Mapping[str, Any]) -> bool:

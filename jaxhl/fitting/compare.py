@@ -12,9 +12,8 @@ from jaxhl.estimation.task import Task
 from jaxhl.fitting.fit import fit_one
 from jaxhl.inference import goodness
 from jaxhl.results import fit_lists
-from jaxhl.results.fields import CRITERIA
 from jaxhl.results.fit import Fit
-from jaxhl.results.result import Result
+from jaxhl.results.lifetime_result import CRITERIA, LifetimeResult
 from jaxhl.runtime.threads import in_parallel
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def compare(
 def fit_all(models: Any, data: Any, method: str = "mle", dtype: Any = None) -> dict[Any, Any]:
     """Each fit by label; or what its model raised, which must not cost the others theirs."""
     given = _labelled(registry.COMPARED if models is None else models)
-    fits = {label: each for label, each in given.items() if isinstance(each, Result)}
+    fits = {label: each for label, each in given.items() if isinstance(each, LifetimeResult)}
     tasks = {
         label: Task.checked(each, method, dtype=dtype)
         for label, each in given.items()
@@ -80,13 +79,13 @@ def ranking(fits: dict[Any, Any]) -> "pd.DataFrame":
 def _labelled(given: Any) -> dict[Any, Any]:
     """Fits, models and the errors of an earlier comparison. Each counts once, unless labelled."""
     entries = dict.fromkeys(
-        (label, each if isinstance(each, Result | Exception) else registry.as_model(each))
+        (label, each if isinstance(each, LifetimeResult | Exception) else registry.as_model(each))
         for label, each in fit_lists.entries(given)
     )
     if not entries:
         raise ValueError("There are no models to compare; None means the 42 core models.")
     for _, each in entries:
-        if isinstance(each, Result):
+        if isinstance(each, LifetimeResult):
             fit_lists.sample_of(each)  # refuses a batch
     labels = fit_lists.distinct(_name(each) if label is None else label for label, each in entries)
     return dict(zip(labels, (each for _, each in entries), strict=True))
@@ -95,12 +94,12 @@ def _labelled(given: Any) -> dict[Any, Any]:
 def _name(item: Any) -> str:
     return (
         fit_lists.label_of(item)
-        if isinstance(item, Result)
+        if isinstance(item, LifetimeResult)
         else getattr(item, "__name__", repr(item))
     )
 
 
-def _sample(fits: dict[Any, Result], data: Any) -> Lifetimes:
+def _sample(fits: dict[Any, LifetimeResult], data: Any) -> Lifetimes:
     samples = {label: fit_lists.sample_of(fit) for label, fit in fits.items()}
     if data is not None:
         if not isinstance(sample := one_or_many(data), Lifetimes):
@@ -114,7 +113,7 @@ def _sample(fits: dict[Any, Result], data: Any) -> Lifetimes:
     return fit_lists.one_sample(samples)
 
 
-def _row(fit: Result | Exception) -> dict[str, Any]:
+def _row(fit: LifetimeResult | Exception) -> dict[str, Any]:
     if isinstance(fit, Exception):
         return {"status": "failed", "message": f"{type(fit).__name__}: {fit}"}
     row = {name: getattr(fit, name) for name in ("k", "rank", "status", "message", "method")}

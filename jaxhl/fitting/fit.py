@@ -13,8 +13,8 @@ from jaxhl.distributions.distribution import Model
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import estimate_batch
 from jaxhl.estimation.engine import estimate
+from jaxhl.estimation.estimates import count_statuses, listed
 from jaxhl.estimation.task import Task
-from jaxhl.inference.sample_fit import count_statuses, listed
 from jaxhl.optimize.rounds import default_starts
 from jaxhl.results.bound import Bound, has_only_a_bound
 from jaxhl.results.fit import Fit

@@ -19,6 +19,7 @@ from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.resampling import bootstrap, check_parametric
 from jaxhl.inference.sample_fit import SampleFit
+from jaxhl.storage import Stored
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star", "ss")
 _COMPLETE_NOTE = (
@@ -38,7 +39,7 @@ _LIMITED_NOTE = (
 
 
 @dataclasses.dataclass(frozen=True)
-class GoodnessOfFit:
+class GoodnessOfFit(Stored):
     """Statistics of fit; smaller is better. For a batch, each is an array."""
 
     ks: Any

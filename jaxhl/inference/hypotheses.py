@@ -10,6 +10,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.inference.likelihood import contributions
 from jaxhl.inference.sample_fit import SampleFit
+from jaxhl.storage import Stored
 
 
 class Comparable(Protocol):
@@ -35,7 +36,7 @@ class Comparable(Protocol):
 
 
 @dataclasses.dataclass(frozen=True)
-class HypothesisTest:
+class HypothesisTest(Stored):
     statistic: float
     pvalue: float
     df: int | None = None

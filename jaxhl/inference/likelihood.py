@@ -18,7 +18,7 @@ from jaxhl.errors import DataWarning, warn
 from jaxhl.estimation.objectives import kernels, losses
 from jaxhl.estimation.objectives.methods import Context, Term, likelihood
 from jaxhl.numerics.jets import entries, variables
-from jaxhl.numerics.precision import elementwise, is_jax, namespace
+from jaxhl.numerics.precision import elementwise, is_jax, jax_float, namespace
 
 Part = Callable[[Distribution, Term], Any]
 """What each row of a term adds, as (..., rows, entries)."""
@@ -69,7 +69,7 @@ def _evaluated(part: Part, dist: Distribution, data: Any, paired: bool | None) -
     sets = np.broadcast_shapes(*map(np.shape, values_of(dist)))
     if paired:
         return _by_row(part, dist, data, sets)
-    is_one_sample = isinstance(data, Lifetimes) or (not isinstance(data, Batch) and data.ndim == 1)
+    is_one_sample = not isinstance(data, Batch) and _times(data).ndim == 1
     if paired is None and is_one_sample and len(data) > 1 and sets[-1:] == (len(data),):
         warn(
             f"There are {len(data)} sets of parameters and as many rows. Each set was taken with "
@@ -81,6 +81,8 @@ def _evaluated(part: Part, dist: Distribution, data: Any, paired: bool | None) -
 
 def _checked(data: Any) -> Any:
     """`Lifetimes`, a ragged `Batch`, or an array of times whose last axis is the rows."""
+    if _is_traced(data):
+        return data
     if not isinstance(data, jax.core.Tracer):
         checked = one_or_many(data)
         if isinstance(checked, Batch) and checked.rows is None:
@@ -96,7 +98,7 @@ def _by_row(part: Part, dist: Distribution, data: Any, sets: tuple[int, ...]) ->
         raise ValueError(
             "paired=True takes one sample, or a batch of complete ones as a 2-D array."
         )
-    count = len(data) if isinstance(data, Lifetimes) else data.shape[-1]
+    count = _times(data).shape[-1]
     if sets[-1:] not in ((), (1,), (count,)):
         raise ValueError(
             f"With paired=True, the parameters need a value for each of the {count} rows, along "
@@ -104,6 +106,8 @@ def _by_row(part: Part, dist: Distribution, data: Any, sets: tuple[int, ...]) ->
         )
     if not isinstance(data, Lifetimes):
         return part(dist, _of_times(data))
+    if _is_traced(data):
+        return _of_traced_rows(part, dist, data)
     xp, total = namespace(*values_of(dist)), 0
     values = [namespace(v).broadcast_to(v, (*sets[:-1], count)) for v in values_of(dist)]
     for rows, term in _terms(data):
@@ -119,9 +123,45 @@ def _total(part: Part, dist: Distribution, data: Any) -> Any:
         return np.stack([_one_of(part, dist, data, i) for i in range(len(data))])
     # The observations get an axis of their own, so that parameters broadcast against samples.
     dist = from_values(dist, (namespace(v).asarray(v)[..., None] for v in values_of(dist)))
+    if _is_traced(data):
+        return _of_traced_rows(part, dist, data).sum(axis=-2)
     if isinstance(data, Lifetimes):
         return sum(part(dist, term).sum(axis=-2) for _, term in _terms(data))
     return part(dist, _of_times(data)).sum(axis=-2)
+
+
+def _is_traced(data: Any) -> bool:
+    return isinstance(data, Lifetimes) and is_jax(data.lower)
+
+
+def _times(data: Any) -> Any:
+    return data.lower if isinstance(data, Lifetimes) else data
+
+
+def _of_traced_rows(part: Part, dist: Distribution, data: Lifetimes) -> Array:
+    """(..., rows, entries). A trace cannot pick out a term's rows, so the others are masked."""
+    dtype, shape = jax_float(data.lower, *values_of(dist)), data.lower.shape
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        samples = Samples.of_traced(data).map(lambda column: column.astype(dtype))
+        is_valid = (samples.time > 0) & (samples.time < np.inf)
+        total = jnp.where(is_valid, 0, np.nan).astype(dtype).reshape(*shape, 1)
+        context = Context(unit=1.0, eps=float(jnp.finfo(dtype).eps), joins_terms=False)
+        for term in likelihood(samples, context):
+            term = term.map(lambda x: jnp.broadcast_to(x, samples.lower.shape).reshape(shape))
+            total += _masked(part, dist, term, dtype)
+    return total
+
+
+def _masked(part: Part, dist: Distribution, term: Term, dtype: Any) -> Array:
+    """A row of weight 0 may be NaN, which must reach neither the sum nor its gradient."""
+    is_live = term.weight != 0
+
+    def guarded(x: Any) -> Array:
+        x = jnp.asarray(x, dtype)
+        return jnp.where(is_live, x, jax.lax.stop_gradient(x))
+
+    own = part(from_values(dist, map(guarded, values_of(dist))), term.map(guarded))
+    return jnp.where(is_live[..., None], own, 0)
 
 
 def _of_times(times: Any) -> Term:

@@ -7,12 +7,12 @@ import numpy as np
 from jaxhl.data.checks import as_numbers
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.inference.intervals import likelihood_ratio
-from jaxhl.inference.sample_fit import SampleFit
+from jaxhl.inference.refittable import Refittable
 
 _SIDES = np.array([-1.0, 1.0])
 
 
-def profile_curve(fitted: SampleFit, name: str, values: Any) -> tuple[np.ndarray, Estimates]:
+def profile_curve(fitted: Refittable, name: str, values: Any) -> tuple[np.ndarray, Estimates]:
     """The values, and the refits with one parameter held at each."""
     fitted.check_profile()
     parameter = fitted.ranges[name]
@@ -20,11 +20,11 @@ def profile_curve(fitted: SampleFit, name: str, values: Any) -> tuple[np.ndarray
     for value in values[~parameter.contains(values)]:
         raise ValueError(f"{name} must be {parameter.describe()}, not {value:g}.")
     start = np.tile(fitted.estimates.links, (len(values), 1))
-    return values, fitted.held_at(name, values, start, 1 if fitted.has_covariates else 4)
+    return values, fitted.held_at(name, values, start, fitted.profile_starts)
 
 
 @np.errstate(all="ignore")
-def _spanning(fitted: SampleFit, name: str) -> np.ndarray:
+def _spanning(fitted: Refittable, name: str) -> np.ndarray:
     """Values that cover the part of a profile that is worth looking at."""
     parameter, index = fitted.ranges[name], list(fitted.ranges).index(name)
     centre, far = fitted.estimates.links[index], 6 * fitted.units[index]

@@ -2,22 +2,16 @@
 
 import functools
 import itertools
-from typing import Annotated, Any, TypeAlias, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from jaxhl.numerics.precision import namespace
-
-# A field has this many axes of length k before the axes of its lanes.
-Scalar: TypeAlias = Annotated[Any, 0, float]
-Vector: TypeAlias = Annotated[Any, 1, float]
-Matrix: TypeAlias = Annotated[Any, 2, float]
-Flag: TypeAlias = Annotated[Any, 0, bool]
-Flags: TypeAlias = Annotated[Any, 1, bool]
+from jaxhl.numerics.shapes import Packed
 
 T = TypeVar("T")
 
 
-def packed(record: Any) -> Any:
-    """(values, *lanes), of a named tuple whose fields are annotated as above."""
+def packed(record: Any) -> Packed:
+    """(values, *lanes), of a named tuple whose fields are annotated with `shapes`."""
     kind: Any = type(record)
     rows = [
         x[None] if axes == 0 else x if axes == 1 else x.reshape(len(x) ** 2, *x.shape[2:])
@@ -27,7 +21,7 @@ def packed(record: Any) -> Any:
     return namespace(*rows).concatenate(rows, dtype=dtype)
 
 
-def unpacked(kind: type[T], rows: Any) -> T:
+def unpacked(kind: type[T], rows: Packed) -> T:
     k, indices, matrices, flags = _layout(kind, len(rows))  # type: ignore[arg-type]
     fields = [rows[index] for index in indices]
     for i in matrices:

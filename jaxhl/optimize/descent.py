@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.packing import packed, places, unpacked
+from jaxhl.numerics.shapes import Index, Packed
 from jaxhl.optimize.culling import futile
 from jaxhl.optimize.newton import Lanes, StepLimits, advance
 from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
@@ -25,11 +26,11 @@ _ROOM = 65 * _BLOCK  # lanes in a call; rows a power of two long would collide i
 # With more coordinates, NumPy's overhead counts for less than the wait for another program.
 _MOST_COORDINATES = {"small": 6, "bulk": 12}
 
-Descend = Callable[[Problem, Lanes, np.ndarray, Stage], Lanes]
+Descend = Callable[[Problem, Lanes, Index, Stage], Lanes]
 """`descend`, or a variant of it."""
 
 
-def descend(problem: Problem, lanes: Lanes, rows: np.ndarray, stage: Stage) -> Lanes:
+def descend(problem: Problem, lanes: Lanes, rows: Index, stage: Stage) -> Lanes:
     """Advance each lane, on the sample in `rows`, until it has no steps left."""
     table, live = packed(lanes), np.flatnonzero(lanes.left > 0)
     if not len(live):
@@ -37,6 +38,7 @@ def descend(problem: Problem, lanes: Lanes, rows: np.ndarray, stage: Stage) -> L
     place = places(Lanes, len(lanes.point))
     step = _stepper(len(lanes.point), problem.work, limits_on(problem, stage))
     culls = stage.culls and len(problem.sizes) == 1
+    # `state` has the live lanes alone. Each goes back to the table when it stops.
     state, turn = table if len(live) == len(rows) else table.take(live, axis=1), 0
     while len(live):
         state = step(state, problem.evaluate(state[place.trial], rows[live], rough=stage.rough))
@@ -46,9 +48,9 @@ def descend(problem: Problem, lanes: Lanes, rows: np.ndarray, stage: Stage) -> L
             dropped = futile(problem, unpacked(Lanes, table), stage)
             table[place.left, dropped], table[place.value, dropped] = 0, np.inf
             state = table.take(live, axis=1)
-        going = state[place.left.start].nonzero()[0]
-        if len(going) < len(live):
-            stopped = (state[place.left.start] == 0).nonzero()[0]
+        steps_left = state[place.left.start]
+        if len(going := steps_left.nonzero()[0]) < len(live):
+            stopped = (steps_left == 0).nonzero()[0]
             table[:, live[stopped]] = state.take(stopped, axis=1)
             live, state = live[going], state.take(going, axis=1)
     return unpacked(Lanes, table)
@@ -62,31 +64,35 @@ def step_program(k: int, work: Work) -> programs.Program | None:
     return programs.program(_advance_blocks, (k,), [((height, _ROOM), float)], "search", "small")
 
 
-def _stepper(
-    k: int, work: Work, limits: StepLimits
-) -> Callable[[np.ndarray, Evaluation], np.ndarray]:
+def _stepper(k: int, work: Work, limits: StepLimits) -> Callable[[Packed, Evaluation], Packed]:
     """`advance`, of packed lanes."""
     if (program := step_program(k, work)) is None:
         return lambda state, at: packed(advance(unpacked(Lanes, state), at, limits))
-    given = aligned(program.request.shapes[0][0])
-    numbers = [*limits.floor[:, 0], limits.enough, *limits.tolerances]
-    given[-1, 1 : 1 + len(numbers)] = numbers
+    return _CompiledStep(program, limits)
 
-    def step(state: np.ndarray, at: Evaluation) -> np.ndarray:
-        fields = [state, *(each.reshape(-1, state.shape[1]) for each in at)]
-        if state.shape[1] <= _ROOM:
-            return step_some(fields)
-        starts = range(0, state.shape[1], _ROOM)
-        return np.hstack([step_some([x[:, i : i + _ROOM] for x in fields]) for i in starts])
 
-    def step_some(fields: list[np.ndarray]) -> np.ndarray:
-        count = fields[0].shape[1]
+class _CompiledStep:
+    """It fills the one array that `_advance_blocks` takes, and calls that."""
+
+    def __init__(self, program: programs.Program, limits: StepLimits) -> None:
+        self._program, self._given = program, aligned(program.request.shapes[0][0])
+        numbers = [*limits.floor[:, 0], limits.enough, *limits.tolerances]
+        self._given[-1, 1 : 1 + len(numbers)] = numbers
+
+    def __call__(self, state: Packed, at: Evaluation) -> Packed:
+        count = state.shape[1]
+        fields = [state, *(each.reshape(-1, count) for each in at)]
+        if count <= _ROOM:
+            return self._of_some(fields)
+        starts = range(0, count, _ROOM)
+        return np.hstack([self._of_some([x[:, i : i + _ROOM] for x in fields]) for i in starts])
+
+    def _of_some(self, fields: list[Packed]) -> Packed:
+        given, count = self._given, fields[0].shape[1]
         given[-1, 0] = blocks = ceil_div(count, _BLOCK)
         np.concatenate(fields, out=given[:-1, :count])
-        given[:-1, count : blocks * _BLOCK] = given[:-1, :1]
-        return np.asarray(program(given))[:, :count]
-
-    return step
+        given[:-1, count : blocks * _BLOCK] = given[:-1, :1]  # harmless lanes fill the last block
+        return np.asarray(self._program(given))[:, :count]
 
 
 def _advance_blocks(k: int, given: Array) -> Array:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.numerics.matrices import diagonal
-from jaxhl.numerics.packing import Flag, Flags, Matrix, Scalar, Vector
 from jaxhl.numerics.precision import namespace
+from jaxhl.numerics.shapes import Flag, Flags, Matrix, Scalar, Vector
 from jaxhl.optimize.problem import Evaluation, Tolerances
 from jaxhl.optimize.proposal import Proposal, propose
 
 _FIRST_RADIUS = 0.4, 1.0  # near the origin, which is seldom far off; and far from it
 _AS_PREDICTED = 0.25  # a step that gains this share of what it promised may be longer next time
-_WALL = 5.0  # a promised gain of this much an observation shows an exponentially large objective
+_STEEP = 5.0  # a promised gain of this much an observation shows an exponentially large objective
 _FADING = 0.02  # gains below this that halve at each step are those of a run to an edge...
 _E_FOLD = 0.45, 1.1  # ...if Newton's step stays about this long in some coordinate...
 _LEAP = 4.0  # ...which then leaps this many steps at once
@@ -56,7 +56,7 @@ class Lanes(NamedTuple):
     """The number of observations in its sample."""
 
     @property
-    def heading(self) -> Any:
+    def heading(self) -> Vector:
         """The way that the point has lately come."""
         return self.point - self.earlier
 
@@ -64,14 +64,15 @@ class Lanes(NamedTuple):
 class StepLimits(NamedTuple):
     """What is the same for all the lanes that advance together."""
 
-    floor: Any
+    floor: Vector
     """(k, 1): the least value of each coordinate."""
     enough: Any
     """A lane that has less than this to gain stops."""
     tolerances: Tolerances
 
 
-def begin(starts: Any, movable: Any, size: Any, steps: Any) -> Lanes:
+def begin(starts: Vector, movable: Flags, size: Scalar, steps: Scalar) -> Lanes:
+    """Lanes that have yet to evaluate their starts."""
     xp = namespace(starts)
     zero, still = xp.zeros_like(starts[0]), xp.zeros_like(starts)
     return Lanes(
@@ -107,60 +108,89 @@ class _Trial(NamedTuple):
     """Of the step that led there."""
 
 
+class _Course(NamedTuple):
+    """How a lane goes on."""
+
+    proposal: Proposal
+    """From the trial point."""
+    step: Vector
+    """That, lengthened by the stride."""
+    radius: Scalar
+    stride: Scalar
+    leaps: Flags
+    is_a_detour: Flag
+
+
 def advance(lanes: Lanes, at: Evaluation, limits: StepLimits) -> Lanes:
     """The next state, given the evaluation of `lanes.trial`.
 
     A better point is accepted, and proposes the next step. From a worse one the lane makes a
     detour, if that promises well; otherwise it retreats to a quarter of its last step.
     """
-    xp, tolerances = namespace(at.grad), limits.tolerances
-    at = at.holding(lanes.movable)
-    tried = _trial(lanes, at, tolerances)
-    better, shorter = tried.is_better, tried.length / 4
+    xp, at = namespace(at.grad), at.holding(lanes.movable)
+    tried = _trial(lanes, at, limits.tolerances)
+    course = _course(lanes, at, tried, limits.tolerances)
+    retreats = ~tried.is_better & ~course.is_a_detour
 
+    moved = _with_best_point(lanes, at, tried, course)
+    moved = moved._replace(idle=_idle_steps(lanes, moved.gain, tried, course, limits.tolerances))
+    done = _is_done(moved, at, tried, retreats, limits)
+    has_enough = tried.is_better & (moved.gain < limits.enough)
+    moved = _with_next_trial(moved, tried, course, retreats, limits)
+    return moved._replace(done=done, left=xp.where(done | has_enough, 0, lanes.left - 1))
+
+
+def _course(lanes: Lanes, at: Evaluation, tried: _Trial, tolerances: Tolerances) -> _Course:
     radius = _trust_radius(lanes, tried)
-    proposal = propose(at, xp.where(better, radius, shorter), tried.noise, tolerances)
+    allowed = namespace(radius).where(tried.is_better, radius, tried.length / 4)
+    proposal = propose(at, allowed, tried.noise, tolerances)
     stride = _stride(lanes, tried, proposal)
     step = _lengthened(proposal.step, stride, radius, tolerances)
-    leaps = _leaps(lanes, tried, proposal, step)
-    detour = _makes_a_detour(lanes, tried, proposal)
-    retreat = ~better & ~detour
-
-    point = xp.where(better, lanes.trial, lanes.point)
-    move = xp.where(better, step, xp.where(retreat, lanes.move / 4, lanes.move))
-    # A leap bends the step, and may leave a valley; so a retreat goes back to the plain one.
-    trial = xp.where(retreat, point + move, lanes.trial + xp.where(leaps, _LEAP * step, step))
-    gain = xp.where(better, proposal.gain, lanes.gain)
-    is_closing_in = better & _is_closing_in(lanes, tried, proposal, leaps, tolerances)
-    idle = xp.where(gain < tolerances.gain, lanes.idle + ~is_closing_in, 0)
-    has_passed = abs(point - lanes.later).max(axis=0) > 1
-
-    strict = better & proposal.strict
-    done = (
-        strict
-        | (idle >= _PATIENCE)
-        | _is_at_a_limit(point, lanes.movable, limits)
-        | (better & _is_too_sharp(at, gain, lanes.size, tolerances))
-        | (retreat & (tried.length < _SHORTEST * tolerances.eps))
-        | (~better & ~xp.isfinite(lanes.value))  # it has never had a value
+    return _Course(
+        proposal,
+        step,
+        radius,
+        stride,
+        leaps=_leaps(lanes, tried, proposal, step),
+        is_a_detour=_makes_a_detour(lanes, tried, proposal),
     )
+
+
+def _with_best_point(lanes: Lanes, at: Evaluation, tried: _Trial, course: _Course) -> Lanes:
+    where, is_better = namespace(at.value).where, tried.is_better
+    point = where(is_better, lanes.trial, lanes.point)
+    has_come_a_unit = abs(point - lanes.later).max(axis=0) > 1
     return lanes._replace(
         point=point,
-        value=xp.where(better, at.value, lanes.value),
-        hess=xp.where(better, at.hess, lanes.hess),
-        strict=strict,
-        gain=xp.where(retreat, gain / 3, gain),
-        move=move,
-        trial=xp.clip(trial, limits.floor, tolerances.reach),
-        radius=xp.where(better, radius, xp.where(retreat, shorter, lanes.radius)),
-        stride=stride,
-        detours=xp.where(detour, lanes.detours + 1, 0),
-        idle=idle,
-        earlier=xp.where(has_passed, lanes.later, lanes.earlier),
-        later=xp.where(has_passed, point, lanes.later),
-        done=done,
-        left=xp.where(done | (better & (gain < limits.enough)), 0, lanes.left - 1),
+        value=where(is_better, at.value, lanes.value),
+        hess=where(is_better, at.hess, lanes.hess),
+        strict=is_better & course.proposal.strict,
+        gain=where(is_better, course.proposal.gain, lanes.gain),
+        earlier=where(has_come_a_unit, lanes.later, lanes.earlier),
+        later=where(has_come_a_unit, point, lanes.later),
     )
+
+
+def _with_next_trial(
+    lanes: Lanes, tried: _Trial, course: _Course, retreats: Flag, limits: StepLimits
+) -> Lanes:
+    xp, is_better = namespace(lanes.value), tried.is_better
+    move = xp.where(is_better, course.step, xp.where(retreats, lanes.move / 4, lanes.move))
+    onward = lanes.trial + xp.where(course.leaps, _LEAP * course.step, course.step)
+    # A leap bends the step, and may leave a valley; so a retreat goes back to the plain one.
+    trial = xp.where(retreats, lanes.point + move, onward)
+    radius = xp.where(retreats, tried.length / 4, lanes.radius)
+    return lanes._replace(
+        gain=xp.where(retreats, lanes.gain / 3, lanes.gain),
+        move=move,
+        trial=xp.clip(trial, limits.floor, limits.tolerances.reach),
+        radius=xp.where(is_better, course.radius, radius),
+        stride=course.stride,
+        detours=xp.where(course.is_a_detour, lanes.detours + 1, 0),
+    )
+
+
+# What a trial shows, and how far to go next
 
 
 def _trial(lanes: Lanes, at: Evaluation, tolerances: Tolerances) -> _Trial:
@@ -186,9 +216,9 @@ def _is_under_way(lanes: Lanes, tried: _Trial) -> Flag:
 
 
 def _stride(lanes: Lanes, tried: _Trial, proposal: Proposal) -> Scalar:
-    """On an exponential, Newton gains one e-fold a step. Doubling strides go down such a wall."""
-    is_on_a_wall = _is_under_way(lanes, tried) & (proposal.gain > _WALL * lanes.size)
-    return namespace(lanes.stride).where(is_on_a_wall, 2 * lanes.stride, 1)
+    """On an exponential, Newton gains one e-fold a step. Strides that double get down sooner."""
+    is_steep = _is_under_way(lanes, tried) & (proposal.gain > _STEEP * lanes.size)
+    return namespace(lanes.stride).where(is_steep, 2 * lanes.stride, 1)
 
 
 def _lengthened(step: Vector, stride: Scalar, radius: Scalar, tolerances: Tolerances) -> Vector:
@@ -207,18 +237,38 @@ def _leaps(lanes: Lanes, tried: _Trial, proposal: Proposal, step: Vector) -> Fla
 def _makes_a_detour(lanes: Lanes, tried: _Trial, proposal: Proposal) -> Flag:
     """A long step along a curved valley lands on its side. Go on from there if that promises to
     make up the loss."""
-    is_promising = (1.5 * proposal.gain > -tried.gained) & (proposal.gain < _WALL * lanes.size)
+    is_promising = (1.5 * proposal.gain > -tried.gained) & (proposal.gain < _STEEP * lanes.size)
     return ~tried.is_better & tried.is_usable & (lanes.detours < _DETOURS) & is_promising
 
 
-def _is_closing_in(
-    lanes: Lanes, tried: _Trial, proposal: Proposal, leaps: Flags, tolerances: Tolerances
+# When to stop
+
+
+def _is_done(
+    lanes: Lanes, at: Evaluation, tried: _Trial, retreats: Flag, limits: StepLimits
 ) -> Flag:
+    tolerances = limits.tolerances
+    has_no_room = retreats & (tried.length < _SHORTEST * tolerances.eps)
+    has_never_had_a_value = ~namespace(lanes.value).isfinite(lanes.value)
+    return (
+        lanes.strict
+        | (lanes.idle >= _PATIENCE)
+        | _is_at_a_limit(lanes.point, lanes.movable, limits)
+        | (tried.is_better & _is_too_sharp(at, lanes.gain, lanes.size, tolerances))
+        | has_no_room
+        | has_never_had_a_value
+    )
+
+
+def _idle_steps(
+    lanes: Lanes, gain: Scalar, tried: _Trial, course: _Course, tolerances: Tolerances
+) -> Scalar:
     """Near an optimum, steps or their gains shrink fast. On the way to an edge they do not."""
-    length = abs(proposal.step).max(axis=0)
-    is_shrinking = (length < tried.length / 2) & ~leaps.any(axis=0)
-    is_arriving = (length < tolerances.noisy_step) & (proposal.gain < _ARRIVING * lanes.gain)
-    return is_shrinking | is_arriving
+    length = abs(course.proposal.step).max(axis=0)
+    is_shrinking = (length < tried.length / 2) & ~course.leaps.any(axis=0)
+    is_arriving = (length < tolerances.noisy_step) & (course.proposal.gain < _ARRIVING * lanes.gain)
+    is_closing_in = tried.is_better & (is_shrinking | is_arriving)
+    return namespace(gain).where(gain < tolerances.gain, lanes.idle + ~is_closing_in, 0)
 
 
 def _is_at_a_limit(point: Vector, movable: Flags, limits: StepLimits) -> Flag:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxhl.numerics.matrices import identity
-from jaxhl.numerics.packing import Matrix, Scalar, Vector
 from jaxhl.numerics.precision import namespace
+from jaxhl.numerics.shapes import Flag, Flags, Index, Mask, Matrix, Scalar, Vector
 from jaxhl.runtime.devices import Work
 
 
@@ -17,8 +17,8 @@ class Evaluation(NamedTuple):
     grad: Vector
     hess: Matrix
 
-    def holding(self, free: Any) -> "Evaluation":
-        """The same, as seen by a solver that may move only the `free` (k, lanes) coordinates."""
+    def holding(self, free: Flags) -> "Evaluation":
+        """The same, as seen by a solver that may move only the `free` coordinates."""
         xp = namespace(self.grad)
         hess = xp.where(free & free[:, None], self.hess, identity(self.hess))
         return Evaluation(self.value, xp.where(free, self.grad, 0), hess)
@@ -45,109 +45,163 @@ class Tolerances(NamedTuple):
     def of(cls, dtype: Any) -> Self:
         eps = float(np.finfo(dtype).eps)
         if eps < 1e-10:
-            return cls(eps, eps**0.8, 1e-5, 1e-3, gain=1e-7, singular=1e-10, reach=300.0)
-        return cls(eps, eps**0.8, 1e-4, 1e-2, gain=1e-3, singular=3e-5, reach=40.0)
+            return cls(
+                eps, eps**0.8, step=1e-5, noisy_step=1e-3, gain=1e-7, singular=1e-10, reach=300.0
+            )
+        return cls(eps, eps**0.8, step=1e-4, noisy_step=1e-2, gain=1e-3, singular=3e-5, reach=40.0)
 
-    def noise(self, value: Any, size: Any) -> Any:
+    def noise(self, value: Scalar, size: Scalar) -> Scalar:
         """A bound on the rounding in an objective of `size` observations."""
         return self.rounding * (abs(value) + size)
 
-    def unless_cancelled(self, value: Any, gross: Any, size: Any) -> Any:
-        """NaN where terms of total size `gross` have cancelled, as truncation's do in a tail."""
+    def unless_cancelled(self, value: Scalar, gross: Scalar, size: Scalar) -> Scalar:
+        """NaN where terms of total size `gross` have cancelled, and left few digits."""
         lost = gross * self.rounding**0.5 > abs(value) + size
         return namespace(value).where(lost, np.nan, value)
 
 
 class Problem:
-    """One objective for each of several samples, in coordinates of about unit scale."""
+    """One objective for each of several samples, in unbounded coordinates of about unit scale.
 
-    free: np.ndarray
-    """(k, 1): the coordinates that may move."""
-    is_gap: np.ndarray
-    """(k, 1): the coordinates that measure a gap from the data to an end of the support."""
-    sizes: Any
+    A subclass sets `free`, `sizes` and `tolerances`, and writes `evaluate`. All else has a default
+    that suits a smooth likelihood.
+    """
+
+    free: Mask
+    """The coordinates that may move."""
+    sizes: Scalar
     """The number of observations in each sample; 0 for one that is not to be fitted."""
-    far: Any
-    """For each sample, the logarithm of how far its data lie from the scale of the origin."""
     tolerances: Tolerances
     work: Work = "small"
-    is_likelihood = True
+    is_likelihood: bool = True
     """Whether differences in the objective are on the scale of a log-likelihood."""
-    seeks_roots = False
+    seeks_roots: bool = False
     """Whether the objective is a sum of squares whose minima count only where it is 0."""
-    closest: Any = 16
-    """In units of rounding, the least gap between the data and an end of the support."""
-    has_walls = False
-    """Whether the objective may jump, or cease to exist, inside the ranges of the parameters."""
-    breaks: Any = np.False_
-    """(k, 1): the coordinates along which it jumps."""
+
+    is_gap: Mask = np.False_
+    """The coordinates that are the log of a gap to a bound which the data set. An optimum may close
+    such a gap."""
+    least_gap: Any = 16
+    """In units of rounding; a number, or one for each coordinate."""
+    has_walls: bool = False
+    """Whether the objective may jump, or cease to exist, at finite coordinates."""
+    breaks: Mask = np.False_
+    """The coordinates along which it jumps."""
+
+    may_degenerate: bool = False
+    """Whether `is_degenerate` can hold anywhere."""
+    has_symmetry: bool = False
+    """Whether `relabelling` can give anything."""
+    is_nonlinear: Mask = np.True_
+    """The coordinates in which a second optimum is sought. The others only follow them."""
+    is_costly: bool = False
+    """Whether an evaluation sums so many terms that no second optimum can be near the first."""
+
+    def evaluate(
+        self, points: Vector, rows: Index, live: Any = True, rough: Any = False
+    ) -> Evaluation:
+        """The objective of sample `rows[i]` at `points[:, i]`.
+
+        Only the `live` lanes matter. `rough` allows a cheaper objective, such as the same one in
+        float32, which is good enough to approach an optimum.
+        """
+        raise NotImplementedError
+
+    # Where to start
+
+    @property
+    def origins(self) -> Any:
+        """(k, m, samples), or what broadcasts to it: the m points about which starts lie."""
+        return np.zeros((len(self.free), 1, 1))
+
+    @property
+    def remoteness(self) -> Scalar:
+        """For each sample, how far from the origins a coordinate may have to go to suit it."""
+        return np.zeros(len(self.sizes))
+
+    # Which ends count
+
+    def bounded_fit(self, point: Any, row: Any) -> Any:
+        """Of one sample at one point (k,): a log-likelihood that, unlike the objective, cannot be
+        made infinite. NaN if there is none."""
+        return np.nan
+
+    def is_degenerate(self, points: Vector, rows: Index) -> Flag:
+        """Which points are no answer, whatever their value: a component on a few observations."""
+        return False
+
+    def relabelling(self, points: Vector) -> Matrix | None:
+        """The signed permutations that put each sample's interchangeable coordinates in order."""
+        return None
+
+    def is_root(self, value: Scalar, size: Scalar) -> Flag:
+        return value < 10 * self.tolerances.gain + self.tolerances.noise(0, size)
+
+    def ranking(self, points: Vector, rows: Index) -> Scalar:
+        """Of several roots, that at which this is least is the answer."""
+        raise NotImplementedError
+
+    # Where the coordinates end
+
+    @property
+    def floor(self) -> Vector:
+        """(k, 1): the least value of each coordinate. The greatest is `tolerances.reach`."""
+        least = np.log(self.least_gap * self.tolerances.eps)
+        return np.where(self.is_gap, least, np.full(self.free.shape, -self.tolerances.reach))
+
+    def constraints(self, points: Vector) -> list[Scalar]:
+        """Smooth functions of the points, positive at the origin, that are 0 on a wall."""
+        return []
+
+    def is_on_a_wall(self, points: Vector) -> Flag:
+        return False
+
+    def largest_exponent(self, points: Vector, rows: Index) -> Scalar:
+        """Of the parameters at these points. From about 700, one of them is no float."""
+        return np.zeros(points.shape[1])
+
+    # As a part of another problem
 
     @property
     def base(self) -> "Problem":
         """The problem that holds the data: this one, unless it only adds a term to another."""
         return self
 
-    @property
-    def origins(self) -> Any:
-        """(k, m, samples), or what broadcasts to it: the points about which starts lie."""
-        return np.zeros((len(self.free), 1, 1))
-
-    @property
-    def floor(self) -> np.ndarray:
-        """(k, 1): the least value of each coordinate. A support must end beyond the data."""
-        return np.where(
-            self.is_gap, np.log(self.closest * self.tolerances.eps), -self.tolerances.reach
-        )
-
     def of_each(self, values: Any) -> Any:
-        """Of values whose last axis runs over the samples of the whole problem: this one's."""
+        """Of values whose last axis runs over the samples of the `base`: this problem's."""
         return values
-
-    def evaluate(self, points: Any, rows: Any, live: Any = True, rough: Any = False) -> Evaluation:
-        """The objective of sample `rows[i]` at `points[:, i]`.
-
-        Only the `live` lanes matter. `rough` asks for the likelihood instead, in float32 if that
-        pays: it is twice as fast, and good enough to approach an optimum.
-        """
-        raise NotImplementedError
-
-    def bounded_fit(self, point: Any, row: Any) -> Any:
-        """The log product of spacings of one sample at one point."""
-        raise NotImplementedError
-
-    def is_root(self, value: Any, size: Any) -> Any:
-        return value < 10 * self.tolerances.gain + self.tolerances.noise(0, size)
-
-    def ranking(self, points: Any, rows: Any) -> Any:
-        """Of several roots, that at which this is least is the answer."""
-        raise NotImplementedError
-
-    def constraints(self, points: Any) -> list[Any]:
-        """Smooth functions of the points, positive at the origin, that are 0 on a wall."""
-        return []
-
-    def is_on_a_wall(self, points: Any) -> Any:
-        """Which points lie against an edge that is not at infinity."""
-        return False
-
-    def is_degenerate(self, points: Any, rows: Any) -> Any:
-        """At which points one of several components is a spike."""
-        return False
-
-    def relabelling(self, points: Any) -> Any:
-        """(k, k, samples): the signed permutations that put twin components in order, if any."""
-        return None
 
 
 class Subset(Problem):
     """Some of a problem's samples, in any order and any number of times."""
 
-    def __init__(self, whole: Problem, rows: np.ndarray) -> None:
+    def __init__(self, whole: Problem, rows: Index) -> None:
+        vars(self).update({name: getattr(whole, name) for name in _ATTRIBUTES})
         self.whole, self.rows, self.sizes = whole, rows, whole.sizes[rows]
-        self.free, self.is_gap, self.closest = whole.free, whole.is_gap, whole.closest
-        self.tolerances, self.work, self.has_walls = whole.tolerances, whole.work, whole.has_walls
-        self.breaks = whole.breaks
-        self.is_likelihood, self.seeks_roots = whole.is_likelihood, whole.seeks_roots
+
+    def evaluate(
+        self, points: Vector, rows: Index, live: Any = True, rough: Any = False
+    ) -> Evaluation:
+        return self.whole.evaluate(points, self.rows[rows], live, rough)
+
+    def bounded_fit(self, point: Any, row: Any) -> Any:
+        return self.whole.bounded_fit(point, self.rows[row])
+
+    def is_degenerate(self, points: Vector, rows: Index) -> Flag:
+        return self.whole.is_degenerate(points, self.rows[rows])
+
+    def ranking(self, points: Vector, rows: Index) -> Scalar:
+        return self.whole.ranking(points, self.rows[rows])
+
+    def constraints(self, points: Vector) -> list[Scalar]:
+        return self.whole.constraints(points)
+
+    def is_on_a_wall(self, points: Vector) -> Flag:
+        return self.whole.is_on_a_wall(points)
+
+    @property
+    def remoteness(self) -> Scalar:
+        return self.whole.remoteness[self.rows]
 
     @property
     def base(self) -> Problem:
@@ -157,20 +211,5 @@ class Subset(Problem):
         values = self.whole.of_each(values)
         return values if values.shape[-1] == 1 else values[..., self.rows]
 
-    def evaluate(self, points: Any, rows: Any, live: Any = True, rough: Any = False) -> Evaluation:
-        return self.whole.evaluate(points, self.rows[rows], live, rough)
 
-    def bounded_fit(self, point: Any, row: Any) -> Any:
-        return self.whole.bounded_fit(point, self.rows[row])
-
-    def ranking(self, points: Any, rows: Any) -> Any:
-        return self.whole.ranking(points, self.rows[rows])
-
-    def constraints(self, points: Any) -> list[Any]:
-        return self.whole.constraints(points)
-
-    def is_on_a_wall(self, points: Any) -> Any:
-        return self.whole.is_on_a_wall(points)
-
-    def is_degenerate(self, points: Any, rows: Any) -> Any:
-        return self.whole.is_degenerate(points, self.rows[rows])
+_ATTRIBUTES = tuple(Problem.__annotations__)

@@ -1,15 +1,19 @@
 """The rounds that look for optima, and the plans that a search makes of them."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxhl.numerics import matrices
+from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.precision import namespace
+from jaxhl.numerics.shapes import Flag, Index, Matrix, Vector
 from jaxhl.optimize import probes, starts
 from jaxhl.optimize.findings import HOPELESS, Findings
 from jaxhl.optimize.problem import Problem
-from jaxhl.optimize.search import Round
+from jaxhl.optimize.search import Round, Starts
 from jaxhl.optimize.stages import Stage
 from jaxhl.optimize.verdict import DEGENERATE, FAILED
 
@@ -19,6 +23,9 @@ _NEARLY = 1e-3  # from here, one exact step ends at an optimum
 _ALONG_A_VALLEY = 2.5
 _RESCUERS = 24
 _ENOUGH_TO_VOTE = 16
+_REMOTE = 3.0
+
+Wanted = Callable[[Problem, Findings], Flag]
 
 
 def default_starts(k: int) -> int:
@@ -26,23 +33,32 @@ def default_starts(k: int) -> int:
     return min(8 * 2**k, 192)
 
 
-def quick(problem: Problem, start: Any, rough: bool) -> list[Round]:
+# Plans
+
+
+def quick(problem: Problem, start: Vector | None, rough: bool) -> list[Round]:
     """For each sample one `start`, or else one at each origin; and more if it ends in doubt.
 
     `rough` says whether a rough evaluation is of the objective itself. If not, it only gives the
     start.
     """
-    approach = Stage(30, _NEARLY, rough=True) if rough else Stage(8, 0.05, rough=True)
-    finish = QUICK._replace(within=0.0)
-    glance = (Stage(3, held=True, rough=rough), Stage(8, 0.01, rough=rough), finish)
-    along = (Stage(40, _NEARLY, rough=rough), finish._replace(within=-_NEARLY))
-    m = problem.origins.shape[1]
-    first = _scattered(problem, range(m), _all, approach, QUICK)
+    approach = Stage(30, enough=_NEARLY, rough=True) if rough else Stage(8, enough=0.05, rough=True)
+    glance = (
+        Stage(3, held=True, rough=rough),
+        Stage(8, enough=0.01, rough=rough),
+        QUICK._replace(within=0.0),
+    )
+    along = Stage(40, enough=_NEARLY, rough=rough), QUICK._replace(within=-_NEARLY)
+    origins = problem.origins.shape[1]
+    if start is None:
+        first = _scattered(problem, range(origins), _all, approach, QUICK)
+    else:
+        first = given(start[:, None], approach, QUICK)
     return [
-        first if start is None else given(start[:, None], approach, QUICK),
-        _scattered(problem, range(m, m + 2), _without_optimum, *glance),
-        Round(2, _in_a_valley, _either_side, along),
-        _scattered(problem, range(m + 2, m + 2 + _RESCUERS), _lost, *glance),
+        first,
+        _scattered(problem, range(origins, origins + 2), _without_optimum, *glance),
+        Round(lanes=2, wanted=_in_a_valley, starts=_either_side, stages=along),
+        _scattered(problem, range(origins + 2, origins + 2 + _RESCUERS), _lost, *glance),
         _from_afar(problem, _lost),
         *probes.rounds(problem),
     ]
@@ -53,14 +69,14 @@ def thorough(problem: Problem, count: int, *first: Round) -> list[Round]:
     return [
         *first,
         many(problem, count),
-        _from_afar(problem, _far_or_lost),
+        _from_afar(problem, _remote_or_lost),
         FOLLOW_UP,
         *probes.rounds(problem),
     ]
 
 
-def after_a_subsample(problem: Problem, leads: Any) -> list[Round]:
-    """From the points (k, lanes) to which it led. Where it has no optimum, the whole may."""
+def after_a_subsample(problem: Problem, leads: Vector) -> list[Round]:
+    """From the points to which it led. Where it has no optimum, the whole may."""
     plain = range(problem.origins.shape[1] + 2)
     return [
         given(leads[..., None], THOROUGH),
@@ -68,6 +84,9 @@ def after_a_subsample(problem: Problem, leads: Any) -> list[Round]:
         FOLLOW_UP,
         *probes.rounds(problem),
     ]
+
+
+# Rounds
 
 
 def many(problem: Problem, count: int, stage: Stage = THOROUGH, culls: bool = True) -> Round:
@@ -84,73 +103,90 @@ def many(problem: Problem, count: int, stage: Stage = THOROUGH, culls: bool = Tr
 
 def given(points: Any, *stages: Stage) -> Round:
     """From these points (k, lanes, samples)."""
-
-    def at(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]:
-        return namespace(index).take(problem.of_each(points), index, axis=1, mode="clip"), True
-
-    return Round(points.shape[1], _all, at, stages)
+    at = functools.partial(_at_given_points, points)
+    return Round(lanes=points.shape[1], wanted=_all, starts=at, stages=stages)
 
 
-def _scattered(problem: Problem, which: range, wanted: Any, *stages: Stage) -> Round:
+def _scattered(problem: Problem, which: range, wanted: Wanted, *stages: Stage) -> Round:
+    """Some of an endless list of starts, which goes round the origins."""
     origins = problem.origins
-    design = starts.scattered(problem.free[:, 0], -(-which.stop // origins.shape[1]))
-
-    def at(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]:
-        take, (turn, origin) = namespace(index).take, divmod(which.start + index, origins.shape[1])
-        points, movable = (take(x, turn, axis=1, mode="clip")[..., None] for x in design)
-        return points + take(problem.of_each(origins), origin, axis=1, mode="clip"), movable
-
-    return Round(len(which), wanted, at, stages)
+    design = starts.scattered(problem.free[:, 0], ceil_div(which.stop, origins.shape[1]))
+    at = functools.partial(_about_the_origins, origins, design, which.start)
+    return Round(lanes=len(which), wanted=wanted, starts=at, stages=stages)
 
 
-def _all(problem: Problem, found: Findings) -> Any:
+def _from_afar(problem: Problem, wanted: Wanted) -> Round:
+    """The objective of a remote sample overflows at ordinary starts. So try each coordinate in
+    turn as large and as small as its remoteness."""
+    axes = np.eye(len(problem.free))[:, problem.free[:, 0]]
+    ways = np.hstack([axes, -axes, np.zeros(problem.free.shape)])[..., None]
+    return given(ways * problem.remoteness, THOROUGH)._replace(wanted=wanted)
+
+
+# Where a round starts
+
+
+def _at_given_points(points: Any, problem: Problem, _: Findings, index: Index) -> Starts:
+    return namespace(index).take(problem.of_each(points), index, axis=1, mode="clip"), True
+
+
+def _about_the_origins(
+    origins: Any, design: Starts, first: int, problem: Problem, _: Findings, index: Index
+) -> Starts:
+    take = functools.partial(namespace(index).take, axis=1, mode="clip")
+    turn, origin = divmod(first + index, origins.shape[1])
+    offsets, movable = (take(each, turn)[..., None] for each in design)
+    return offsets + take(problem.of_each(origins), origin), movable
+
+
+def _either_side(problem: Problem, found: Findings, index: Index) -> Starts:
+    """Of the optimum, along its valley."""
+    cov = _covariance(problem, found)
+    variances = matrices.diagonal(cov)
+    way = matrices.times(cov, variances == variances.max(axis=0))
+    way = way * (_ALONG_A_VALLEY / namespace(way).sqrt((way * way).sum(axis=0)))
+    signs = 1 - 2 * index[:, None]
+    return found.optimum.point[:, None] + way[:, None] * signs, True
+
+
+def _at_the_unsettled_end(problem: Problem, found: Findings, index: Index) -> Starts:
+    return found.unsettled.point[:, None], True
+
+
+def _covariance(problem: Problem, found: Findings) -> Matrix:
+    return matrices.inverse(found.optimum.hess) * problem.free
+
+
+# Which samples want a round
+
+
+def _all(problem: Problem, found: Findings) -> Flag:
     return True
 
 
-def _without_optimum(problem: Problem, found: Findings) -> Any:
+def _without_optimum(problem: Problem, found: Findings) -> Flag:
     return ~found.optimum.exists
 
 
-def _lost(problem: Problem, found: Findings) -> Any:
+def _lost(problem: Problem, found: Findings) -> Flag:
+    """No end has shown anything."""
     ends = found.ends
     return ~(ends.exists & (ends.status != FAILED) & (ends.status != DEGENERATE)).any(axis=0)
 
 
-def _far_or_lost(problem: Problem, found: Findings) -> Any:
-    return _lost(problem, found) | ((problem.far > 3) & ~found.optimum.exists)
+def _remote_or_lost(problem: Problem, found: Findings) -> Flag:
+    return _lost(problem, found) | ((problem.remoteness > _REMOTE) & ~found.optimum.exists)
 
 
-def _from_afar(problem: Problem, wanted: Any) -> Round:
-    """Data far from the model's own scale overflow at ordinary starts. So try each parameter in
-    turn as large and as small as those data."""
-    axes = np.eye(len(problem.free))[:, problem.free[:, 0]]
-    both = np.hstack([axes, -axes, 0 * problem.free])[..., None]
-    return given(both * problem.far, THOROUGH)._replace(wanted=wanted)
-
-
-def _variances(problem: Problem, found: Findings) -> tuple[Any, Any]:
-    cov = matrices.inverse(found.optimum.hess) * problem.free
-    return cov, matrices.diagonal(cov)
-
-
-def _in_a_valley(problem: Problem, found: Findings) -> Any:
+def _in_a_valley(problem: Problem, found: Findings) -> Flag:
     """An optimum that leaves a parameter uncertain by a factor of e lies in a long valley, which
     often has another."""
-    return found.optimum.exists & (_variances(problem, found)[1].max(axis=0) > 1)
+    return found.optimum.exists & (matrices.diagonal(_covariance(problem, found)).max(axis=0) > 1)
 
 
-def _either_side(problem: Problem, found: Findings, index: Any) -> tuple[Any, Any]:
-    cov, variances = _variances(problem, found)
-    way = matrices.times(cov, variances == variances.max(axis=0))
-    way = way * (_ALONG_A_VALLEY / namespace(way).sqrt((way * way).sum(axis=0)))
-    return found.optimum.point[:, None] + way[:, None] * (1 - 2 * index[:, None]), True
-
-
-def _worth_following(problem: Problem, found: Findings) -> Any:
+def _worth_following(problem: Problem, found: Findings) -> Flag:
     return found.unsettled.value < found.optimum.value + HOPELESS
 
 
-FOLLOW_UP = Round(
-    1, _worth_following, lambda _, found, __: (found.unsettled.point[:, None], True), (LONGEST,)
-)
+FOLLOW_UP = Round(lanes=1, wanted=_worth_following, starts=_at_the_unsettled_end, stages=(LONGEST,))
 """The best end that is no optimum may be near a distant one."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.numerics.precision import is_jax, namespace
+from jaxhl.numerics.shapes import Flag, Flags, Index, Scalar, Vector
 from jaxhl.optimize import newton
 from jaxhl.optimize.newton import Lanes, StepLimits
 from jaxhl.optimize.problem import Problem, Tolerances
@@ -37,33 +38,32 @@ def along_walls(problem: Problem, stages: tuple[Stage, ...]) -> tuple[Stage, ...
     if not problem.breaks.any() or stages[-1].held:
         return stages
     free = stages[-1]._replace(culls=False)
-    return (
-        *stages[:-1],
-        *[free._replace(within=np.inf), Stage(free.steps, at_a_wall=True)] * 2,
-        free,
-    )
+    there_and_along = free._replace(within=np.inf), Stage(free.steps, at_a_wall=True)
+    return (*stages[:-1], *there_and_along, *there_and_along, free)
 
 
-def at_the_start(problem: Problem, points: Any, movable: Any, rows: Any) -> Lanes:
+def at_the_start(problem: Problem, points: Vector, movable: Flags, rows: Index) -> Lanes:
     """Lanes that have yet to take their first stage."""
     xp = namespace(points)
     points = xp.clip(xp.where(problem.free, points, 0), problem.floor, problem.tolerances.reach)
     return newton.begin(points, movable, problem.sizes[rows], steps=0)
 
 
-def keep_up(last: Lanes, bar: Any, stage: Stage) -> Any:
+def keep_up(last: Lanes, bar: Scalar, stage: Stage) -> Flag:
     """Which lanes have done well enough to take a further stage. `bar` is the value to beat."""
     return last.value < namespace(last.value).where(
         stage.within < np.inf, bar + stage.within, np.inf
     )
 
 
-def setting_out(problem: Problem, last: Lanes, movable: Any, live: Any, stage: Stage) -> Lanes:
+def setting_out(problem: Problem, last: Lanes, movable: Flags, live: Flag, stage: Stage) -> Lanes:
     """The lanes at the start of a stage. Those that are not `live` get no steps, and no value."""
     is_safe = (abs(last.trial - last.point).max(axis=0) < _SAFE_MOVE) & (last.gain < 1)
     is_safe &= not problem.has_walls  # it may lead over one
     points = namespace(last.point).where(is_safe, last.trial, last.point)
-    free = problem.free & (movable | (stage.held == 0)) & ~(problem.breaks & (stage.at_a_wall > 0))
+    is_held = ~movable & (stage.held > 0)
+    is_at_a_wall = problem.breaks & (stage.at_a_wall > 0)
+    free = problem.free & ~is_held & ~is_at_a_wall
     lanes = newton.begin(points, free, last.size, steps=stage.steps * live)
     return lanes._replace(earlier=last.earlier, later=last.later)
 

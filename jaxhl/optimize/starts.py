@@ -1,8 +1,4 @@
-"""Where searches begin. Coordinates are free of the data's unit, so the same points suit all data.
-
-They lie about a problem's origins. That of a plain model is its baseline, with every shape 1, at
-the scale of the sample's geometric mean.
-"""
+"""Where searches begin: fixed offsets from a problem's origins, the same for all data."""
 
 import functools
 
@@ -19,7 +15,7 @@ def centre(k: int) -> np.ndarray:
 def scattered(moving: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Starts (k, count) for the coordinates that move, and which of them are free at first.
 
-    The centre comes first. Of the rest, some hold a few parameters near 1, which fits a nested
+    The centre comes first. Of the rest, some hold a few coordinates near 0, which fits a nested
     simpler model, and some hold them far out; the data then choose the others. Some hold none.
     """
     points, free = np.zeros((len(moving), count)), np.ones((len(moving), count), bool)
@@ -36,10 +32,10 @@ def _design(k: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         drawn = rng.uniform(-1, 1, k) * _SPREADS[i % len(_SPREADS)]
         held = rng.permutation(k) < rng.integers(1, max(k - 1, 2))
         kind = i % 6 if k > 1 else 0
-        if kind in (0, 3):
+        if kind in (0, 3):  # anywhere, with nothing held
             points[:, i] = drawn
-        elif kind == 5 and i < 6 * 2**k:
+        elif kind == 5 and i < 6 * 2**k:  # at the centre, with some held; there are few such
             free[:, i] = rng.permutation(k) >= rng.integers(1, k)
-        else:
+        else:  # some held far out, and the others near the centre
             points[:, i], free[:, i] = np.where(held, drawn, drawn / 8), ~held
     return points, free

@@ -53,7 +53,7 @@ def _play(problem: Problem, rounds: Sequence[Round], i: Array, before: Findings)
         lanes = _down(problem, points, movable, rows, live, bar, stages, stage_count)
         ends = packed(judge(problem, lanes, rows)).reshape(-1, _PAIR, samples)
         ends = of_round(
-            lambda each: jnp.broadcast_to(each.shown(problem, found, ends, index), ends.shape)
+            lambda each: jnp.broadcast_to(each.reviewed(problem, found, ends, index), ends.shape)
         )
         return found.with_ends(problem, packed(unpacked(Ends, ends).only(wanted)))
 

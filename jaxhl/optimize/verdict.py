@@ -2,14 +2,14 @@
 
 import enum
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxhl.numerics import matrices
 from jaxhl.numerics.control import when, where_needed
-from jaxhl.numerics.packing import Flag, Flags, Matrix, Scalar, Vector
 from jaxhl.numerics.precision import namespace
+from jaxhl.numerics.shapes import Flag, Flags, Index, Matrix, Scalar, Vector
 from jaxhl.optimize.newton import Lanes
 from jaxhl.optimize.problem import Problem, Tolerances
 
@@ -33,7 +33,7 @@ CONVERGED, BOUNDARY, NOT_IDENTIFIED, FAILED, INVALID_DATA = map(int, Status)
 FLAT = -1
 """A ridge, or flat ground at an edge: probes have yet to tell which."""
 DEGENERATE = -2
-"""A component that has shrunk onto a few observations, whether or not it has an optimum there."""
+"""See `Problem.is_degenerate`. It makes no difference whether there is an optimum there."""
 
 
 class Ends(NamedTuple):
@@ -53,79 +53,97 @@ class Ends(NamedTuple):
     """Whether the objective had stopped improving."""
 
     @property
-    def exists(self) -> Any:
+    def exists(self) -> Flag:
         return self.value < np.inf
 
-    def where(self, condition: Any, otherwise: "Ends") -> "Ends":
+    def where(self, condition: Flag, otherwise: "Ends") -> "Ends":
         xp = namespace(self.value, otherwise.value)
         return Ends(*(xp.where(condition, *pair) for pair in zip(self, otherwise, strict=True)))
 
-    def only(self, condition: Any) -> "Ends":
+    def only(self, condition: Flag) -> "Ends":
         return self._replace(value=namespace(self.value).where(condition, self.value, np.inf))
 
 
-def judge(problem: Problem, lanes: Lanes, rows: Any) -> Ends:
+def judge(problem: Problem, lanes: Lanes, rows: Index) -> Ends:
+    """A strict optimum takes its last, tiny step unseen. Only the other lanes need a diagnosis."""
     xp, strict = namespace(lanes.value), lanes.strict
-    plain = xp.full_like(lanes.value, FAILED), xp.zeros_like(lanes.point), lanes.movable & False
-    doubtful = ~strict & (lanes.value < np.inf)
+    exists = lanes.value < np.inf
+    is_doubtful = ~strict & exists
     status, runaway, loose = where_needed(
-        doubtful, functools.partial(_not_strict, problem), (lanes,), plain
+        is_doubtful,
+        functools.partial(_diagnosis, problem),
+        inputs=(lanes,),
+        otherwise=(
+            xp.full_like(lanes.value, FAILED),
+            xp.zeros_like(lanes.point),
+            lanes.movable & False,
+        ),
     )
-    spike = problem.is_degenerate(lanes.point, rows) & (lanes.value < np.inf)
+    is_degenerate = problem.is_degenerate(lanes.point, rows) & exists
     ends = Ends(
-        status=xp.where(spike, DEGENERATE, xp.where(strict, CONVERGED, status)),
+        status=xp.where(is_degenerate, DEGENERATE, xp.where(strict, CONVERGED, status)),
         point=xp.where(strict, lanes.point + lanes.move, lanes.point),
         value=xp.where(strict, lanes.value - lanes.gain, lanes.value),
         hess=lanes.hess,
-        runaway=runaway * (doubtful & ~spike),
-        loose=loose & doubtful,
-        strict=strict & ~spike,
-        settled=(strict | ((status != FAILED) & (lanes.idle > 0))) & ~spike,
+        runaway=runaway * (is_doubtful & ~is_degenerate),
+        loose=loose & is_doubtful,
+        strict=strict & ~is_degenerate,
+        settled=(strict | ((status != FAILED) & (lanes.idle > 0))) & ~is_degenerate,
     )
     return _as_roots(problem, ends, rows) if problem.seeks_roots else ends
 
 
-def _as_roots(problem: Problem, ends: Ends, rows: Any) -> Ends:
+def _as_roots(problem: Problem, ends: Ends, rows: Index) -> Ends:
     """A minimum above 0 has shown nothing. Roots get values below 0, in their order."""
     xp, size = namespace(ends.value), problem.sizes[rows]
     root = ends.strict & problem.is_root(ends.value, size)
     rank = when(root, lambda: problem.ranking(ends.point, rows) / size, xp.zeros_like(ends.value))
-    rank = xp.where(abs(rank) < np.inf, rank / (1 + abs(rank)), 1)
+    rank = xp.where(abs(rank) < np.inf, rank / (1 + abs(rank)), 1)  # between -1 and 1
     return ends._replace(
         status=xp.where(ends.strict & ~root, FAILED, ends.status),
         value=xp.where(root, (rank - 2) * size, ends.value),
     )
 
 
-def _not_strict(problem: Problem, lanes: Lanes) -> tuple[Any, Any, Any]:
-    xp, tolerances, point = namespace(lanes.value), problem.tolerances, lanes.point
+def _diagnosis(problem: Problem, lanes: Lanes) -> tuple[Scalar, Vector, Flags]:
+    """Of lanes that are at no strict optimum: the status, `runaway` and `loose` of their ends."""
+    xp, tolerances = namespace(lanes.value), problem.tolerances
     curvature, null, _ = flat_directions(lanes.hess, tolerances)
-    level = lanes.gain < tolerances.noise(lanes.value, lanes.size)
-    flat = level & (abs(curvature.min(axis=0)) < _null_limit(tolerances)) & (lanes.idle > 0)
+    is_flat = _is_flat(lanes, curvature, tolerances)
+    runaway, is_running = _run_to_an_edge(problem, lanes)
+    has_met_a_wall = problem.has_walls & (lanes.radius < _STOPPED) & ~is_flat
+    has_overflowed = ~(lanes.value < tolerances.eps**-2)
 
+    status = xp.where(is_flat, FLAT, xp.where(is_running, BOUNDARY, FAILED))
+    status = xp.where(problem.is_on_a_wall(lanes.point) | has_met_a_wall, BOUNDARY, status)
+    status = xp.where(has_overflowed, FAILED, status)
+    return status, runaway * ((status == BOUNDARY) & ~has_met_a_wall), involved(null, tolerances)
+
+
+def _is_flat(lanes: Lanes, curvature: Vector, tolerances: Tolerances) -> Flag:
+    """It has stopped gaining, and its least curvature is 0."""
+    is_level = lanes.gain < tolerances.noise(lanes.value, lanes.size)
+    return is_level & (abs(curvature.min(axis=0)) < _null_limit(tolerances)) & (lanes.idle > 0)
+
+
+def _run_to_an_edge(problem: Problem, lanes: Lanes) -> tuple[Vector, Flag]:
+    """The way that each coordinate has lately run; and whether the lane is bound for an edge."""
+    xp, point, heading = namespace(lanes.value), lanes.point, lanes.heading
     # A parameter that grows like the logarithm of the leader runs away too; one that settles lags.
-    pace = (abs(lanes.heading) / (1 + abs(point))).max(axis=0)
-    runaway = xp.sign(lanes.heading) * (abs(lanes.heading) > _ABREAST * pace)
-    at_limit = ((point <= problem.floor) | (point >= tolerances.reach)) & problem.free
-    runaway = xp.where(at_limit, xp.sign(point), runaway) * problem.free
-    travelled = abs(lanes.heading).max(axis=0) > 1
-    far_out = (runaway * point > _FAR_OUT).any(axis=0) & (lanes.gain < lanes.size)
-    levelling_off = (lanes.idle > 0) & lanes.done & (abs(lanes.move).max(axis=0) > 1e-2)
-    running = at_limit.any(axis=0) | (travelled & (far_out | levelling_off))
+    pace = (abs(heading) / (1 + abs(point))).max(axis=0)
+    runaway = xp.sign(heading) * (abs(heading) > _ABREAST * pace)
+    is_at_a_limit = ((point <= problem.floor) | (point >= problem.tolerances.reach)) & problem.free
+    runaway = xp.where(is_at_a_limit, xp.sign(point), runaway) * problem.free
 
-    sane = lanes.value < tolerances.eps**-2
-    status = xp.where(flat, FLAT, xp.where(running, BOUNDARY, FAILED))
-    walled = problem.has_walls & (lanes.radius < _STOPPED) & ~flat
-    status = xp.where(
-        sane, xp.where(problem.is_on_a_wall(point) | walled, BOUNDARY, status), FAILED
-    )
-    runaway *= ~walled
-    return status, runaway * (status == BOUNDARY), involved(null, tolerances)
+    has_travelled = abs(heading).max(axis=0) > 1
+    is_far_out = (runaway * point > _FAR_OUT).any(axis=0) & (lanes.gain < lanes.size)
+    levels_off = (lanes.idle > 0) & lanes.done & (abs(lanes.move).max(axis=0) > 1e-2)
+    return runaway, is_at_a_limit.any(axis=0) | (has_travelled & (is_far_out | levels_off))
 
 
-def flat_directions(hess: Any, tolerances: Tolerances) -> tuple[Any, Any, Any]:
-    """The scaled Hessians' eigenvalues; unit vectors (k, k, lanes) along which they are flat, 0
-    for the other directions; and their inverses on those others."""
+def flat_directions(hess: Matrix, tolerances: Tolerances) -> tuple[Vector, Matrix, Matrix]:
+    """The scaled Hessians' eigenvalues; columns that are unit vectors along which they are flat,
+    and 0 for the other directions; and their inverses on those others."""
     xp, (scaled, scales) = namespace(hess), matrices.equilibrate(hess)
     curvature, vectors = matrices.eigen(scaled)
     axes, is_null = vectors * scales[:, None], curvature < _null_limit(tolerances)
@@ -133,7 +151,7 @@ def flat_directions(hess: Any, tolerances: Tolerances) -> tuple[Any, Any, Any]:
     return curvature, xp.where(is_null, axes / xp.sqrt((axes * axes).sum(axis=0)), 0), inverse
 
 
-def involved(null: Any, tolerances: Tolerances) -> Any:
+def involved(null: Matrix, tolerances: Tolerances) -> Flags:
     """Which coordinates change along the flat directions."""
     return abs(null).max(axis=1) > 10 * tolerances.singular**0.5
 

@@ -1,10 +1,11 @@
 """The coordinates in which a regression is searched.
 
-A point is the family's links, at the mean covariates and for times over their median, and then
-the coefficients of uncorrelated columns of about unit size. So neither the unit of time nor the
+A point is that of a plain fit, for the mean covariates and times over their median; and then the
+coefficients of uncorrelated columns of about unit size. So neither the unit of time nor the
 size, origin or correlation of the covariates changes the search.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,18 @@ import numpy as np
 from jaxhl.distributions import declarations
 from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.interface import from_links, parameters_of
+from jaxhl.distributions.interface import from_links, parameters_of, values_of
+from jaxhl.estimation.coordinates import EVERY, Coordinates
+from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
+from jaxhl.numerics.shapes import Index, Matrix, Vector
 from jaxhl.regression.cases import TIME, Cases, Designs
 from jaxhl.regression.forms import AFT
+from jaxhl.regression.predictors import Predictors
 from jaxhl.regression.structure import Structure
 from jaxhl.regression.whitening import whitening
 
 
-class Block(NamedTuple):
+class Coefficients(NamedTuple):
     """One target's coefficients: `held + basis @ point[place]`."""
 
     place: slice
@@ -31,20 +36,63 @@ class Block(NamedTuple):
         return self.held + (self.basis @ point[self.place]).T
 
 
-class RegressionCoordinates:
-    """`held` has the value of each fixed unknown, and NaN for the free ones."""
+class RegressionCoordinates(Coordinates):
+    """`held` has the value of each fixed unknown, and NaN for the free ones: see `Structure`."""
 
-    def __init__(self, structure: Structure, held: np.ndarray, cases: Cases) -> None:
-        self.structure, self.held, self.k = structure, held, len(structure.family.param_names)
+    def __init__(
+        self,
+        structure: Structure,
+        held: np.ndarray,
+        cases: Cases,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        self.structure, self.held, self.fixed = structure, held, fixed or {}
+        self.ranges = {name: structure.ranges[i] for name, i in structure.labels.items()}
+        self.shown = list(structure.labels.values())
+        """Which of the unknowns are reported."""
+        self.k = len(structure.family.param_names)
+        """How many coordinates the baseline has, of `size` in all."""
         self.powers = np.array([each.power for each in parameters_of(structure.family).values()])
         self.log_unit = self._log_unit(cases)
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, Coefficients] = {}
         self.size = self.k
         for target, design in cases.designs.items():
             self.blocks[target] = self._block(target, design, cases.weights)
             self.size = self.blocks[target].place.stop
         self.free = np.append(np.isnan(held[: self.k]), np.ones(self.size - self.k, bool))
-        self._base = self.retimed(np.where(self.free[: self.k], 0, held[: self.k]), -self.log_unit)
+        self.baseline = self._baseline()
+
+    def own_links(self, points: Vector, rows: Index) -> Vector:
+        return self.unknowns(points)[self.shown]
+
+    def laws(self, points: Vector, rows: Index, designs: Any) -> Any:
+        return np.array(values_of(self.distribution(points, designs)))
+
+    def link_sizes(self, points: Vector) -> Vector:
+        return self._scaled_jacobian(points[:, 0])[1][self.shown, None]
+
+    def link_changes(self, points: Vector, directions: Matrix) -> Matrix:
+        return (self._scaled_jacobian(points[:, 0])[0][self.shown] @ directions[..., 0])[..., None]
+
+    def runaway(self, points: Vector, signs: Vector) -> Vector:
+        if not signs.any():
+            return np.zeros((len(self.shown), 1))
+        point, signs, k = points[:, 0], signs[:, 0], self.k
+        own, pace = np.split(self._scaled_jacobian(point)[0] @ (signs * abs(point)), [k])
+        is_leading = abs(pace) > 0.5 * abs(pace).max(initial=0)
+        # A link at the mean covariates may only be dragged along by a coefficient.
+        is_dragged = is_leading.any() & (abs(own) < 0.5 * abs(point[:k]))
+        # With covariates of its own, it may run the other way where they are 0.
+        has_own = [name in self.structure.columns for name in self.structure.family.param_names]
+        ways = np.where(has_own, abs(signs[:k]) * np.sign(own), signs[:k])
+        # As in a plain fit, a threshold has the sign of its gap to the data.
+        ways *= np.where(self.is_threshold, -1, ~is_dragged)
+        return np.append(ways, np.where(is_leading, np.sign(pace), 0))[self.shown, None]
+
+    @property
+    def is_threshold(self) -> np.ndarray:
+        """Of the baseline's coordinates."""
+        return np.array([each.starts_support for each in self.baseline.ranges.values()])
 
     def is_centred(self, target: str) -> bool:
         """Whether free parameters can take up a constant that is added to a target."""
@@ -63,30 +111,23 @@ class RegressionCoordinates:
 
     def origins(self, point: np.ndarray, cases: Cases) -> np.ndarray:
         """(size, m): the point, with each of the baselines about which a search starts."""
-        block, family = self.blocks[TIME], self.structure.family
+        block, structure = self.blocks[TIME], self.structure
         effects = (cases.designs[TIME] - block.centre) @ block.coef(point)
-        times = np.exp(cases.log_time - effects * (self.structure.form == AFT))
-        middle, start = np.median(times[cases.weights > 0]), 0.0
-        threshold = np.array([each.starts_support for each in self.structure.ranges[: self.k]])
-        if threshold.any() and declarations.is_unit_free(self.structure.model):
-            nearer = 2 * times[cases.samples.event[0]].min() - middle  # for narrow data
-            start = np.nan_to_num(self.held[threshold.argmax()], nan=max(nearer, 0))
-        links = declarations.origins(family, np.log(middle - start if middle > start else middle))
-        links = self.retimed(np.where(threshold[:, None], start, links), -self.log_unit)
+        times = np.exp(cases.log_time - effects * (structure.form == AFT))
+        middle, first = np.median(times[cases.weights > 0]), None
+        if declarations.is_unit_free(structure.model):
+            first = times[cases.samples.event[0]].min()
+        links = self.baseline.origins_near(middle, first)[..., 0]
         coefs = np.repeat(point[self.k :, None], links.shape[1], axis=1)
-        return np.vstack([links * self.free[: self.k, None], coefs])
+        return np.vstack([links * self.baseline.free, coefs])
 
-    def predictors(self, designs: Designs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The kernel's links for each row, which are linear in the point.
-
-        Returns the link that each coordinate moves, the coordinates' slopes (size, rows), and the
-        links at the origin (links, rows).
-        """
+    def predictors(self, designs: Designs) -> Predictors:
+        """The kernel's links for each row, which are linear in the point."""
         rows, targets = len(designs[TIME]), np.arange(self.size)
         slopes = np.empty((self.size, rows))
         origin = np.zeros((len(self.structure.kernel.param_names), rows))
         slopes[: self.k] = self.free[: self.k, None]
-        origin[: self.k] = np.where(self.free[: self.k], 0, self._base)[:, None]
+        origin[: self.k] = np.where(self.baseline.free, 0, self.baseline.held)
         for target, block in self.blocks.items():
             link, sign = self.structure.link_of(target)
             factor = sign / self._unit_of(target)
@@ -94,7 +135,7 @@ class RegressionCoordinates:
             targets[block.place] = link
             np.matmul(factor * block.basis.T, centred, out=slopes[block.place])
             origin[link] += factor * block.held @ centred
-        return targets, slopes, origin
+        return Predictors(targets, slopes, origin)
 
     def distribution(self, point: np.ndarray, designs: Designs) -> Distribution:
         """The law of each row's lifetime, in the data's unit. Points may have an axis of lanes."""
@@ -132,12 +173,33 @@ class RegressionCoordinates:
             jacobian[self.structure.slices[target], block.place] = block.basis
         return jacobian
 
+    def _scaled_jacobian(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With each row that has a unit divided by its size; and those sizes."""
+        jacobian = self.jacobian(point)
+        has_unit = np.append(self.powers != 0, np.ones(len(jacobian) - self.k, bool))
+        sizes = np.where(has_unit & np.isnan(self.held), abs(jacobian).max(axis=1), 1)
+        return jacobian / sizes[:, None], sizes
+
+    def _baseline(self) -> ModelCoordinates:
+        free, log_unit = self.free[: self.k], np.array([self.log_unit])
+        held = self.retimed(np.where(free, 0, self.held[: self.k]), -self.log_unit)
+        no_gap = np.zeros((self.k, 1), bool)  # the support differs by row: see `Support`
+        return ModelCoordinates(
+            self.structure.family,
+            free[:, None],
+            on_start=no_gap,
+            on_end=no_gap,
+            unit=np.exp(log_unit),
+            log_unit=log_unit,
+            held=held[:, None],
+        )
+
     def _links(self, point: np.ndarray, effects: dict[str, np.ndarray]) -> np.ndarray:
-        base = np.where(self.free[: self.k], point[: self.k].T, self._base).T
-        links = self.retimed(base, self.log_unit)
-        links = (links[..., None] if np.ndim(effects[TIME]) == base.ndim else links) + 0 * effects[
-            TIME
-        ]
+        """The family's, under these effects. Those may have an axis of rows after any lanes."""
+        own = point[: self.k]
+        links = self.baseline.own_links(own.reshape(self.k, -1), EVERY).reshape(own.shape)
+        has_rows = np.ndim(effects[TIME]) == own.ndim
+        links = (links[..., None] if has_rows else links) + 0 * effects[TIME]
         accelerates = self.structure.form == AFT
         for target in effects.keys() - ({TIME} if accelerates else set()):
             links[self.structure.link_of(target)[0]] += effects[target]
@@ -166,11 +228,13 @@ class RegressionCoordinates:
         power = 0 if target == TIME else self.powers[self.structure.link_of(target)[0]]
         return float(np.exp(power * self.log_unit))
 
-    def _block(self, target: str, design: np.ndarray, weights: np.ndarray) -> Block:
+    def _block(self, target: str, design: np.ndarray, weights: np.ndarray) -> Coefficients:
         held = self.held[self.structure.slices[target]]
         free, names = np.isnan(held), np.array(self.structure.names_on(target), object)
         centre = weights @ design / weights.sum() * self.is_centred(target)
         basis = np.zeros((len(held), free.sum()))
         columns = design if free.all() else design[:, free]
         basis[free] = whitening(columns, centre[free], weights, names[free]) * self._unit_of(target)
-        return Block(slice(self.size, self.size + free.sum()), centre, np.nan_to_num(held), basis)
+        return Coefficients(
+            slice(self.size, self.size + free.sum()), centre, np.nan_to_num(held), basis
+        )

@@ -1,18 +1,20 @@
 """`Regression`: the result with covariates, and what can be asked of it alone."""
 
-import functools
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxhl.arguments import whole_number
 from jaxhl.distributions.declarations import has_threshold, is_bounded
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.estimation.task import whole_number
+from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.inference.intervals.delta import Approximation
 from jaxhl.inference.intervals.prediction import prediction_limits
-from jaxhl.regression import checks, frames
+from jaxhl.optimize.solution import Solution
+from jaxhl.regression import checks, frames, stored
 from jaxhl.regression.cases import TIME, Designs
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
@@ -20,26 +22,27 @@ from jaxhl.regression.influence import case_deletion
 from jaxhl.regression.refits import RegressionFit
 from jaxhl.regression.residuals import residuals
 from jaxhl.regression.sampling import Sampling
-from jaxhl.regression.search import RegressionSolution
 from jaxhl.regression.specification import Specification
-from jaxhl.results.answers import Interval, IntervalOptions, Subjects, as_times
-from jaxhl.results.messages import Verdict
-from jaxhl.results.result import Result
+from jaxhl.regression.support import Support
+from jaxhl.results.answers import Interval, IntervalOptions
+from jaxhl.results.lifetime_result import LifetimeResult, Subjects, as_times
+from jaxhl.results.model_messages import ModelVerdict
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Regression(Result):
+class Regression(LifetimeResult):
     """A model fitted with covariates by `hl.regress`. `params` and `se` are the baseline's: the
     distribution where every design column is 0."""
 
-    _also_in_dict = ("formula", "on", "form", "robust", "coef", "coef_se")
+    _in_dict = ("formula", "on", "form", "robust", "coef", "coef_se", *LifetimeResult._in_dict)
 
-    def __init__(self, spec: Specification, solution: RegressionSolution) -> None:
+    def __init__(self, spec: Specification, solution: Solution) -> None:
         self._spec, self._coordinates, self._solution = spec, spec.coordinates, solution
         self._fitted = fitted = RegressionFit.of(spec, solution)
         self._task, self._estimates, self._ranges = fitted.task, fitted.estimates, fitted.ranges
+        self._fixed = spec.fixed
 
     @property
     def formula(self) -> str:
@@ -87,7 +90,7 @@ class Regression(Result):
 
     def predict(self, frame: Any) -> Distribution:
         """The distribution of each row's lifetime: its parameters have a value for each row."""
-        return self._coordinates.distribution(self._solution.point, self._designs(frame))
+        return self._coordinates.distribution(self._fitted.point, self._designs(frame))
 
     def interval(
         self,
@@ -105,7 +108,7 @@ class Regression(Result):
         Arguments broadcast against the rows: `dist.sf([1, 2])` pairs times with rows, and
         `dist.sf([[1], [2]])` crosses them.
         """
-        rows = self._rows(frame)
+        rows = self._subjects(frame)
         with checks.broadcasting(len(rows.index)):
             return self._interval(
                 f, rows.designs, IntervalOptions(level, method, reps, seed, scale)
@@ -125,7 +128,7 @@ class Regression(Result):
         """For each row and each of the ages, the chance to outlive it; or that of a unit that has
         reached `given`."""
         return self._survival(
-            self._rows(frame), times, given, IntervalOptions(level, method, reps, seed)
+            self._subjects(frame), times, given, IntervalOptions(level, method, reps, seed)
         )
 
     def quantile(
@@ -139,7 +142,7 @@ class Regression(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each row and each p, the time by which that share fails: estimate, low and high."""
-        return self._quantile(self._rows(frame), p, IntervalOptions(level, method, reps, seed))
+        return self._quantile(self._subjects(frame), p, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
         self,
@@ -153,7 +156,7 @@ class Regression(Result):
     ) -> "pd.DataFrame":
         """For each row and each age t, the mean time lived before it: estimate, low and high."""
         return self._restricted_mean(
-            self._rows(frame), t, IntervalOptions(level, method, reps, seed)
+            self._subjects(frame), t, IntervalOptions(level, method, reps, seed)
         )
 
     def restricted_mean_difference(
@@ -167,7 +170,7 @@ class Regression(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each age t, the restricted mean of the frame's second row less that of its first."""
-        rows, times = self._rows(frame), as_times(t)
+        rows, times = self._subjects(frame), as_times(t)
         if len(rows.index) != 2:
             raise ValueError(f"A difference needs a frame of two rows, not {len(rows.index)}.")
 
@@ -175,15 +178,15 @@ class Regression(Result):
             return np.diff(dist.restricted_mean(times[:, None]))
 
         asked = IntervalOptions(level, method, reps, seed, "linear")
-        found = self._limits(difference, rows.designs, asked)
-        return self._table(Subjects(), "time", times, *found, asked)
+        answer = self._answer(difference, rows.designs, asked)
+        return self._table(Subjects(), "time", times, answer, asked)
 
     def prediction_interval(
         self, frame: Any, level: float = 0.95, *, reps: int = 1000, seed: int = 0
     ) -> tuple[Any, Any]:
         """(low, high) for the lifetime of a new unit like each row, as in `Fit`."""
         designs = self._designs(frame)
-        dist = self._coordinates.distribution(self._solution.point, designs)
+        dist = self._coordinates.distribution(self._fitted.point, designs)
         low, high = prediction_limits(self._fitted, dist, designs, level, reps, seed)
         return low, high
 
@@ -220,26 +223,38 @@ class Regression(Result):
     def _one(self) -> RegressionFit:
         return self._fitted
 
-    def _rows(self, frame: Any) -> Subjects:
+    def _subjects(self, frame: Any) -> Subjects:
         frame = frames.as_frame(frame)
         return Subjects(frame.index, self._designs(frame))
 
+    def _argument(self, params: Any) -> Distribution:
+        return from_values(self._spec.structure.family, params)
+
     def _approximation(self, designs: Designs) -> Approximation:
-        found, coordinates = self._solution, self._coordinates
-        dist = functools.partial(coordinates.distribution, designs=designs)
-        return Approximation(found.point, found.cov, found.null, coordinates.free, dist)
+        """In the coordinates of the search, since the baseline may lie beyond floats."""
+        coordinates, cov, null = self._coordinates, self._solution.cov, self._solution.null
+
+        def params(point: np.ndarray) -> Any:
+            return values_of(coordinates.distribution(point, designs))
+
+        return Approximation(
+            self._fitted.point, cov[..., 0], null[..., 0], coordinates.free, params
+        )
+
+    def _laws(self, links: np.ndarray, designs: Designs) -> np.ndarray:
+        return self._fitted.laws(links, designs)
 
     def _designs(self, frame: Any) -> Designs:
         designs = self._spec.encode(frames.as_frame(frame))
         if self.on:
-            checks.check_rows(self._coordinates.distribution(self._solution.point, designs))
+            checks.check_rows(self._coordinates.distribution(self._fitted.point, designs))
         return designs
 
     def _of_coefficients(self, values: np.ndarray) -> dict[str, float]:
         return dict(list(zip(self._ranges, values, strict=True))[len(self.model.param_names) :])
 
-    def _verdict(self) -> Verdict:
-        return super()._verdict()._replace(model=self._spec.structure.kernel)
+    def _verdict(self) -> ModelVerdict:
+        return dataclasses.replace(super()._verdict(), model=self._spec.structure.kernel)
 
     def _message(self) -> str:
         return self._outcome() + self._spec.sampling.remark()
@@ -250,7 +265,7 @@ class Regression(Result):
                 "The likelihood was 0 at every point tried. Check that fixed= and start= leave "
                 "every time inside the support."
             )
-        if touching := self._solution.touching:
+        if self.status == "boundary" and (touching := self._rows_on_a_wall()):
             side, cure = "end", "use a model with no upper bound"
             if has_threshold(self.model):
                 side = "start or end" if is_bounded(self.model) else "start"
@@ -275,6 +290,12 @@ class Regression(Result):
             "centre the covariates to see it. Coefficients and predictions are not affected."
         )
 
+    @np.errstate(all="ignore")
+    def _rows_on_a_wall(self) -> int:
+        coordinates, cases = self._coordinates, self._spec.cases
+        support = Support(coordinates, cases, coordinates.predictors(cases.designs))
+        return int(support.touching(self._solution.best.point)[0])
+
     def _needle(self) -> float | None:
         # Covariates can explain so much that a row's whole law is narrower than the gaps between
         # rows. At a strict maximum that is no fault.
@@ -292,7 +313,7 @@ class Regression(Result):
             "dtype": np.dtype(spec.dtype).name,
             "form": self.form,
             "sampling": spec.sampling._asdict(),
-            "solution": self._solution._asdict(),
+            "solution": stored.fields_of(self._solution),
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -302,4 +323,4 @@ class Regression(Result):
         spec = Specification(
             state["model"], formulas, *given, state["form"], Sampling(**state["sampling"])
         )
-        Regression.__init__(self, spec, RegressionSolution(**state["solution"]))
+        Regression.__init__(self, spec, stored.solution_of(state["solution"]))

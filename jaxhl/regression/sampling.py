@@ -1,7 +1,7 @@
 """Rows that are not a simple random sample: their weights, their clusters and sandwich errors."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,16 +46,6 @@ class Sampling(NamedTuple):
                 FitWarning,
             )
         return ratio @ cov
-
-    def resampled(
-        self, sample: Samples, counts: np.ndarray, _: Any, reps: int, rng: np.random.Generator
-    ) -> Samples:
-        """Whole clusters, or else units, drawn with replacement. They keep their weights."""
-        groups = np.arange(len(counts)) if self.clusters is None else self.clusters
-        sizes = counts if self.clusters is None else np.bincount(groups, counts) > 0
-        drawn = rng.multinomial(int(sizes.sum()), sizes / sizes.sum(), reps) / np.maximum(sizes, 1)
-        weights = sample.counts * drawn[:, groups]
-        return dataclasses.replace(sample[np.zeros(reps, int)], weights=weights)
 
     def check_likelihood(self, subject: str) -> None:
         if self.weights is not None:

@@ -56,7 +56,7 @@ class Specification:
         self.fixed = {name: float(value) for name, value in (fixed or {}).items()}
         self.cases = Cases(sampling.weighted(sample), designs)
         checks.check_size(data, int(np.isnan(held).sum()))
-        self.coordinates = RegressionCoordinates(self.structure, held, self.cases)
+        self.coordinates = RegressionCoordinates(self.structure, held, self.cases, self.fixed)
 
     def encode(self, frame: "pd.DataFrame") -> Designs:
         """The designs of new rows; NaN for a row with a missing value."""

@@ -95,9 +95,6 @@ class Structure:
         own = [each.without_unit() for each in parameters_of(self.model).values()]
         return own + [_REAL] * (max(s.stop for s in self.slices.values()) - len(own))
 
-    def values(self, links: np.ndarray) -> np.ndarray:
-        return np.array([each.from_link(x) for each, x in zip(self.ranges, links, strict=True)])
-
     def links(self, values: Mapping[str, Any] | None, role: str) -> np.ndarray:
         """A user's values by name, as unknowns; NaN for those not given."""
         if not isinstance(values, Mapping | None):

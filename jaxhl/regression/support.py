@@ -8,8 +8,15 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions.declarations import has_threshold, is_bounded
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import from_links
+from jaxhl.numerics.shapes import Flag, Index, Vector
+from jaxhl.optimize.problem import Evaluation
+from jaxhl.regression.cases import Cases
+from jaxhl.regression.coordinates import RegressionCoordinates
+from jaxhl.regression.predictors import Predictors, zero_at
 
 _STEP = 1e-6
+_TOUCHING, _CLEAR = 1e-4, 0.02  # gaps: a row that lies on a wall, and one that is well off it
+_PUSHES = 50
 
 
 class Wall(NamedTuple):
@@ -57,3 +64,66 @@ class Wall(NamedTuple):
         i, j = np.tril_indices(len(links))
         bends = odds * (1 + odds) * slopes[i] * slopes[j]
         return np.concatenate([[np.log1p(odds)], -odds * slopes, bends])
+
+
+class Support:
+    """A regression's walls, as functions of the point. Each row has its own, so no coordinate can
+    measure the gap, as one does in a plain fit."""
+
+    def __init__(
+        self, coordinates: RegressionCoordinates, cases: Cases, predictors: Predictors
+    ) -> None:
+        self._predictors, self._shapes = predictors, coordinates.k
+        model, unit = coordinates.structure.kernel, np.exp(coordinates.log_unit)
+        walls = Wall.all_of(model, cases.samples[0], unit)
+        self._walls = [(wall, predictors.of_rows(wall.rows)) for wall in walls]
+
+    def __bool__(self) -> bool:
+        return bool(self._walls)
+
+    def cuts_off(self, points: Vector, omitted: Index) -> Flag:
+        """At which points some row lies beyond a wall, other than the lane's `omitted` one."""
+        is_beyond = np.zeros(points.shape[1], bool)
+        for wall, block in self._walls:
+            for lanes in block.spans(points.shape[1]):
+                is_clear = wall.gaps(block.links(points[:, lanes])) > 0
+                is_beyond[lanes] |= ~(is_clear | (wall.rows == omitted[lanes, None])).all(axis=1)
+        return is_beyond
+
+    def touching(self, points: Vector) -> Index:
+        """For each lane, how many rows lie on a wall."""
+        count = np.zeros(points.shape[1], int)
+        for wall, block in self._walls:
+            count += (wall.gaps(block.links(points)) < _TOUCHING).sum(axis=1)
+        return count
+
+    def barrier(self, points: Vector) -> Evaluation:
+        total = zero_at(points)
+        for wall, block in self._walls:
+            for lanes in block.spans(points.shape[1]):
+                block.add(wall.barrier(block.links(points[:, lanes])), total, lanes)
+        return total
+
+    def inside(self, points: Vector, well: bool = False) -> Vector:
+        """The points, with any wall that cuts off a row pushed back; with `well`, any near one."""
+        least = _CLEAR / 2 if well else 0.0
+        for _ in range(_PUSHES):
+            before = points
+            for wall, block in self._walls:
+                points = self._pushed(points, wall, block.links(points), least)
+            if (points == before).all():
+                break
+        return points
+
+    def _pushed(self, points: Vector, wall: Wall, links: np.ndarray, least: float) -> Vector:
+        """By one Newton step for the gap of each lane's worst row."""
+        gaps, points = wall.gaps(links), points.copy()
+        lanes = np.flatnonzero(gaps.min(axis=1) <= least)
+        worst = gaps[lanes].argmin(axis=1)
+        slopes = wall._replace(times=wall.times[worst]).slopes(links[:, lanes, worst])
+        way = slopes[self._predictors.targets] * self._predictors.slopes[:, wall.rows[worst]]
+        # The baseline moves all the rows' walls alike, so it goes first if it can.
+        way[self._shapes :] *= ~way[: self._shapes].any(axis=0)
+        lengths = (_CLEAR - gaps[lanes, worst]) / (way * way).sum(axis=0)
+        points[:, lanes] += np.nan_to_num(way * lengths)
+        return points

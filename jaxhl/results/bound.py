@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_links, parameters_of
@@ -17,11 +18,10 @@ from jaxhl.estimation.estimates import Estimates, from_each_link
 from jaxhl.estimation.task import Task
 from jaxhl.inference.goodness import GoodnessOfFit
 from jaxhl.inference.intervals import parameters
-from jaxhl.inference.intervals.likelihood_ratio import methods_used
-from jaxhl.inference.sample_fit import SampleFit, normal_quantile
-from jaxhl.optimize.profiles.limits import Limits
+from jaxhl.inference.intervals.likelihood_ratio import Limits, methods_used
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import BOUNDARY
-from jaxhl.results.answers import Interval, IntervalOptions
+from jaxhl.results.answers import Answer, Interval, IntervalOptions
 from jaxhl.results.fit import Fit
 
 _ONE_SIDED = "There are no failures, so the bound is one-sided, and the estimate is its other end."
@@ -75,9 +75,9 @@ class Bound(Fit):
     def _by_refitting(self, level: float, *_: Any) -> parameters.Intervals:
         return self.confint(level)
 
-    def _limits(
+    def _answer(
         self, f: Callable[[Distribution], Any], designs: Any, asked: IntervalOptions
-    ) -> tuple[np.ndarray, Limits]:
+    ) -> Answer:
         """The estimate is the function's limit at the edge, and the bound its other extreme."""
         asked.check()
         way = _Way(self._task, self._data)
@@ -91,9 +91,12 @@ class Bound(Fit):
             edge = np.where(is_endless, (edge - bound) * np.inf, edge)
             values[-1] = edge = np.where(abs(edge) * _ENDLESS < abs(values[-10]), 0, edge)
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        return edge, Limits(np.asarray(low), np.asarray(high), np.zeros(edge.shape, np.int8))
+        return Answer(
+            edge, Limits(np.asarray(low), np.asarray(high), np.zeros(edge.shape, np.int8))
+        )
 
-    def _announced(self, estimate: np.ndarray, found: Limits, method: str) -> Any:
+    def _announced(self, answer: Answer, method: str) -> Interval:
+        estimate, found, _ = answer
         interval = Interval((estimate[()], found.low[()], found.high[()]))
         interval.method, interval.note = methods_used("exact", found.reason), _ONE_SIDED
         return interval

@@ -9,18 +9,22 @@ if TYPE_CHECKING:
 
 
 class Shown:
-    """A mixin for results."""
-
-    def plot(self, ax: Any = None) -> "Figure":
-        """The main figure: `hl.plots.diagnostics` of a fit, `regression` of a regression, and
-        `performance` of a study."""
-        return _display().figure(self, ax)
+    """A mixin for results that print as tables."""
 
     def __repr__(self) -> str:
         return _display().text(self, "table")
 
     def _repr_html_(self) -> str:
         return _display().text(self, "html")
+
+
+class Plotted(Shown):
+    """And for those that have a figure too."""
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """The main figure: `hl.plots.diagnostics` of a fit, `regression` of a regression, and
+        `performance` of a study."""
+        return _display().figure(self, ax)
 
 
 def _display() -> ModuleType:

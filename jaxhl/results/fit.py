@@ -9,23 +9,21 @@ from jaxhl.data.batches import Batch
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.interface import from_links, from_values, parameters_of, values_of
+from jaxhl.distributions.interface import from_values, parameters_of
 from jaxhl.errors import DataError
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
 from jaxhl.inference import goodness, needles
 from jaxhl.inference.bias import cox_snell_bias
 from jaxhl.inference.intervals import likelihood_ratio
-from jaxhl.inference.intervals.delta import Approximation
-from jaxhl.inference.intervals.likelihood_ratio import OnSurface
+from jaxhl.inference.intervals.likelihood_ratio import Limits, OnSurface
 from jaxhl.inference.intervals.parameters import Intervals
 from jaxhl.inference.intervals.prediction import prediction_limits
 from jaxhl.inference.sample_fit import SampleFit
-from jaxhl.optimize.profiles.limits import Limits
 from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, INVALID_DATA, NOT_IDENTIFIED
-from jaxhl.results.answers import Interval, IntervalOptions, Subjects
-from jaxhl.results.fields import CRITERIA
-from jaxhl.results.result import Result
+from jaxhl.results.answers import Interval, IntervalOptions
+from jaxhl.results.batches import OneOrMany
+from jaxhl.results.lifetime_result import LifetimeResult, Subjects
 from jaxhl.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -34,13 +32,13 @@ if TYPE_CHECKING:
 _SETTINGS = ("model", "method", "fixed", "start", "starts", "solver")
 
 
-class Fit(Result):
+class Fit(OneOrMany, LifetimeResult):
     """A model fitted by `hl.fit`. For a batch, each field has a leading axis, and `fit[i]` is the
     fit of sample i."""
 
     def __init__(self, task: Task, data: Lifetimes | Batch | None, estimates: Estimates) -> None:
         self._task, self._data, self._estimates = task, data, estimates
-        self._ranges = parameters_of(task.model)
+        self._ranges, self._fixed = parameters_of(task.model), task.fixed
 
     @property
     def dist(self) -> Distribution:
@@ -75,7 +73,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each p, the time by which that share fails: estimate, low and high."""
-        return self._quantile(self._rows, p, IntervalOptions(level, method, reps, seed))
+        return self._quantile(self._subjects, p, IntervalOptions(level, method, reps, seed))
 
     def survival(
         self,
@@ -88,7 +86,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each age t, the chance to outlive it; or that of a unit that has reached `given`."""
-        return self._survival(self._rows, t, given, IntervalOptions(level, method, reps, seed))
+        return self._survival(self._subjects, t, given, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
         self,
@@ -100,7 +98,7 @@ class Fit(Result):
         seed: int = 0,
     ) -> "pd.DataFrame":
         """For each age t, the mean time lived before it: estimate, low and high."""
-        return self._restricted_mean(self._rows, t, IntervalOptions(level, method, reps, seed))
+        return self._restricted_mean(self._subjects, t, IntervalOptions(level, method, reps, seed))
 
     def prediction_interval(
         self, level: float = 0.95, *, reps: int = 2000, seed: int = 0
@@ -128,46 +126,13 @@ class Fit(Result):
             return goodness.gof(self.dist, self._data if self._is_batch else self.data)
         return goodness.with_pvalues(self._one(), reps, seed)
 
-    def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for each parameter: estimate, se, low and high. For a batch, for each sample."""
-        import pandas as pd
-
-        if not self._is_batch:
-            return super().summary(level)
-        columns = [*self.params.items(), *((f"{k}_se", v) for k, v in self.se.items())]
-        columns += [(k, getattr(self, k)) for k in ("loglik", *CRITERIA, "n", "rank", "status")]
-        table = pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
-        return table.rename_axis("sample")
-
-    def __len__(self) -> int:
-        if not isinstance(self._data, Batch):
-            raise TypeError("This is the fit of one sample, not of a batch.")
-        return len(self._data)
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __getitem__(self, i: int) -> Self:
-        i = range(len(self))[i]
-        if not isinstance(i, int):
-            raise TypeError("Index a batch with the position of one sample.")
+    def _of_sample(self, i: int) -> Self:
         assert isinstance(self._data, Batch)
         return type(self)(self._task.for_rows(i), self._data[i], self._estimates.take(i))
 
-    def __iter__(self) -> Iterator[Self]:
-        return map(self.__getitem__, range(len(self)))
-
-    @property
-    def _is_batch(self) -> bool:
-        return isinstance(self._data, Batch)
-
-    def _each(self, function: Callable[[Any], Any]) -> Any:
-        return np.fromiter(map(function, self), object) if self._is_batch else function(self)
-
     def _one(self) -> SampleFit:
-        if isinstance(self._data, Batch):
-            raise ValueError("This needs the fit of one sample; take it from the batch as fit[i].")
-        if self._data is None or self._estimates.status == INVALID_DATA:
+        self._refuse_a_batch()
+        if not isinstance(self._data, Lifetimes) or self._estimates.status == INVALID_DATA:
             raise DataError(self.message)
         return SampleFit(self._task, self._data, self._estimates)
 
@@ -186,26 +151,10 @@ class Fit(Result):
         return super()._message()
 
     @property
-    def _rows(self) -> Subjects:
+    def _subjects(self) -> Subjects:
         import pandas as pd
 
         return Subjects(pd.RangeIndex(len(self), name="sample") if self._is_batch else None)
-
-    def _approximation(self, designs: Any) -> Approximation:
-        found, model = self._estimates, self.model
-        # With no errors at all there is no interval; on a ridge, some functions still have one.
-        hopeless = found.undetermined.any(axis=-1) & ~found.null.any(axis=(-2, -1))
-        cov = np.where(np.expand_dims(hopeless, (-2, -1)), np.nan, found.link_cov)
-        moves = np.array([name not in self._task.fixed for name in self._ranges])
-
-        def dist(point: np.ndarray) -> Distribution:
-            moved = values_of(from_links(model, point.T))
-            return from_values(model, np.where((point == found.links).T, found.params.T, moved))
-
-        return Approximation(found.links, cov, found.null, moves, dist)
-
-    def _laws(self, links: np.ndarray, designs: Any) -> np.ndarray:
-        return np.array(values_of(from_links(self.model, links.T)))
 
     def _samples(self) -> Iterator[tuple[int, SampleFit]]:
         if not self._is_batch:

@@ -1,32 +1,30 @@
 """Several fits of one sample: what each is called, and how a comparison's rows keep them."""
 
-import pickle
 from collections.abc import Iterable, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.results.result import Result
+from jaxhl.results.lifetime_result import LifetimeResult
+from jaxhl.storage import Stored, can_be_pickled
 
 
-class Params(dict[str, Any]):
+class Params(Stored, dict[str, Any]):
     """The `params` cell of a comparison's row. The `fit` goes wherever pandas takes the cell."""
 
-    fit: Result
+    fit: LifetimeResult
 
     @classmethod
-    def of(cls, fit: Result) -> "Params":
+    def of(cls, fit: LifetimeResult) -> "Params":
         self = cls(fit.params | getattr(fit, "coef", {}))
         self.fit = fit
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        try:
-            pickle.dumps(self.fit)
-        except (pickle.PicklingError, AttributeError, TypeError):  # a model made from a lambda
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not can_be_pickled(self.fit):  # a model made from a lambda
             return dict, (dict(self),)
-        return Params, (dict(self),), {"fit": self.fit}
+        return super().__reduce_ex__(protocol)
 
 
 def is_table(given: Any) -> bool:
@@ -39,7 +37,7 @@ def are_fits(given: Any) -> bool:
         return {"params", "status"} <= set(given.columns)
     items = given.values() if isinstance(given, Mapping) else given
     is_many = isinstance(given, Mapping | list | tuple | ValuesView)
-    return any(isinstance(item, Result) for item in (items if is_many else [given]))
+    return any(isinstance(item, LifetimeResult) for item in (items if is_many else [given]))
 
 
 def entries(given: Any) -> list[tuple[Any, Any]]:
@@ -54,11 +52,11 @@ def entries(given: Any) -> list[tuple[Any, Any]]:
         return [(label, _remembered(label, params, message)) for label, params, message in rows]
     if isinstance(given, Mapping):
         return list(given.items())
-    is_one = isinstance(given, Result | str | type) or not isinstance(given, Iterable)
+    is_one = isinstance(given, LifetimeResult | str | type) or not isinstance(given, Iterable)
     return [(None, each) for each in ([given] if is_one else given)]
 
 
-def label_of(fit: Result) -> str:
+def label_of(fit: LifetimeResult) -> str:
     """The model's name, and all else that may tell this fit from another of the same model."""
     values = fit.params | getattr(fit, "coef", {})
     formulas = [f" on {fit.formula}"] if hasattr(fit, "formula") else []
@@ -82,7 +80,7 @@ def distinct(labels: Iterable[Any]) -> list[Any]:
     return found
 
 
-def sample_of(fit: Result) -> Lifetimes:
+def sample_of(fit: LifetimeResult) -> Lifetimes:
     """Also where the model could not be fitted to it. A batch is refused."""
     data = getattr(fit, "_data", None)
     return data if isinstance(data, Lifetimes) else fit.data
@@ -112,7 +110,7 @@ def _as_rows(given: Any) -> Any:
     return given.to_frame().T if is_row else given
 
 
-def _remembered(label: Any, params: Any, message: str) -> Result | Exception:
+def _remembered(label: Any, params: Any, message: str) -> LifetimeResult | Exception:
     if isinstance(params, Params):
         return params.fit
     if isinstance(params, Mapping):

@@ -1,29 +1,28 @@
-"""What can be asked of any result. A fit is a regression with no covariates."""
+"""What can be asked of any result: a fit, a regression, or the maximum of a user's likelihood."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.errors import check_format, unknown
 from jaxhl.inference import profile
 from jaxhl.inference.intervals import likelihood_ratio, parameters, remarks
-from jaxhl.inference.sample_fit import normal_quantile
 from jaxhl.optimize.verdict import FAILED
 from jaxhl.results.answers import Answers
 from jaxhl.results.display import Shown
-from jaxhl.results.fields import CRITERIA
+from jaxhl.storage import Stored
 from jaxhl.values import plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DICT_VERSION, _PICKLE_VERSION = 1, 2
-_IN_DICT = ("params", "se", "cov", "loglik", *CRITERIA, "n", "k", "rank", "status", "message")
 
 
-class Result(Answers, Shown):
-    _also_in_dict: tuple[str, ...] = ()
+class Result(Answers, Shown, Stored):
+    _in_dict: tuple[str, ...] = ("params", "se", "cov", "loglik", "aic", "k", "rank")
 
     def confint(
         self, level: float = 0.95, method: str = "transformed", *, reps: int = 1000, seed: int = 0
@@ -39,9 +38,7 @@ class Result(Answers, Shown):
         normal_quantile(level)
         if method in parameters.WALD:
             limits = self._wald(level, method == "transformed")
-            return self._explained(
-                parameters.by_name(self._ranges, self._task.fixed, limits), method
-            )
+            return self._explained(parameters.by_name(self._ranges, self._fixed, limits), method)
         if method not in parameters.REFITTING:
             raise unknown(
                 "interval method", method, parameters.WALD + parameters.REFITTING, strict=True
@@ -74,7 +71,7 @@ class Result(Answers, Shown):
 
         found, names = self._estimates, list(self._ranges)
         limits = self._wald(level, transformed=True)
-        fixed = np.array([name in self._task.fixed for name in names])
+        fixed = np.array([name in self._fixed for name in names])
         se, low, high = np.where(fixed, np.nan, [found.se(self._ranges), *limits])
         columns = {"estimate": found.params, "se": se, "low": low, "high": high, "fixed": fixed}
         return pd.DataFrame(columns, pd.Index(names, name="parameter"))
@@ -84,10 +81,9 @@ class Result(Answers, Shown):
         return plain(
             {
                 "format_version": _DICT_VERSION,
-                "model": self.model.__name__,
-                "method": self.method,
-                "fixed": list(self._task.fixed),
-                **{name: getattr(self, name) for name in (*self._also_in_dict, *_IN_DICT)},
+                **self._heading(),
+                "fixed": list(self._fixed),
+                **{name: getattr(self, name) for name in (*self._in_dict, "status", "message")},
                 "edge": self._each(lambda fit: fit.edge and dataclasses.asdict(fit.edge)),
             }
         )
@@ -105,7 +101,7 @@ class Result(Answers, Shown):
         notes, status = [found.note], self._estimates.status
         for name, (low, high) in found.items():
             each, subject = self._ranges[name], f"the parameter {name}"
-            ends = [end for end in (each.low, each.high) if np.isfinite(end)]
+            ends = each.low, each.high
             notes.append(remarks.explained(estimates[name], low, high, status, subject, ends))
             if method == "wald" and np.any((low < each.low) | (high > each.high)):
                 notes.append(f"Wald's limits leave the range of {name}; the default ones do not.")
@@ -120,15 +116,12 @@ class Result(Answers, Shown):
     ) -> parameters.Intervals:
         if method == "bootstrap":
             return self._by_bootstrap(level, reps, seed)
-        names, status = (
-            tuple(k for k in self._ranges if k not in self._task.fixed),
-            self._estimates.status,
-        )
+        names, status = self._free_names, self._estimates.status
         if not names:
             return parameters.Intervals()
         work = likelihood_ratio.of_parameters(self._ranges, names, level, method)
         found = self._on_surfaces(len(names), work)
-        low, high, reason = (field.reshape(len(names), *status.shape) for field in found)
+        low, high, reason = found.reshape(len(names), *status.shape)
         result = parameters.Intervals(zip(names, zip(low, high, strict=True), strict=True))
         lost = [k for k, limits in result.items() if (np.isnan(limits) & (status < FAILED)).any()]
         result.note = likelihood_ratio.remarks(
@@ -140,7 +133,11 @@ class Result(Answers, Shown):
         return result
 
     def _by_bootstrap(self, level: float, reps: int, seed: int) -> parameters.Intervals:
-        return parameters.percentile_bootstrap(self._one(), level, reps, seed)
+        raise NotImplementedError
+
+    def _heading(self) -> dict[str, Any]:
+        """What `to_dict` begins with."""
+        return {}
 
     def _stored(self) -> dict[str, Any]:
         """Plain values, from which `_restore` makes the result again."""

@@ -12,6 +12,8 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from jaxhl.runtime.settings import own_settings
+
 Work = Literal["small", "bulk"]
 """Small work takes less time than a trip to an accelerator would."""
 
@@ -70,6 +72,13 @@ def platform_for(work: Work) -> str:
 def placed(work: Work) -> contextlib.AbstractContextManager[Any]:
     """A block that is all work of this kind, in the threads that it starts too."""
     return jax.default_device(devices(work)[0]) if work == "small" else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def on_the_host(work: Work = "small") -> Iterator[None]:
+    """A block in which NumPy runs a search: in float64, and with no warning as it steps on NaN."""
+    with placed(work), own_settings(), np.errstate(all="ignore"):
+        yield
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:

@@ -9,23 +9,37 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxhl import limits
+from jaxhl.arguments import normal_quantile, whole_number
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.designed import RandomTimes, Scheme, as_scheme, never_failing
+from jaxhl.data.schemes.designed import (
+    Progressive,
+    RandomShare,
+    RandomTimes,
+    TypeI,
+    TypeII,
+    as_scheme,
+)
+from jaxhl.data.schemes.scheme import Complete, Scheme, never_failing
 from jaxhl.distributions import registry
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.distributions.interface import from_links, values_of
 from jaxhl.errors import refuse_tracers, unknown
 from jaxhl.estimation.objectives.methods import as_method
-from jaxhl.estimation.task import Task, whole_number
+from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD
 from jaxhl.inference.intervals.parameters import REFITTING, WALD
 from jaxhl.inference.likelihood import check_distribution
-from jaxhl.inference.sample_fit import check_method, normal_quantile
+from jaxhl.inference.sample_fit import check_method
 from jaxhl.runtime.settings import own_settings
 from jaxhl.simulation.stream import Stream
+from jaxhl.values import plain
 
 _NEGLIGIBLE = 1e-4  # a replicate that has such a unit is invalid data
+_EXAMPLE_VALUES = 4096
+FIRST_SCHEMES = (Complete, TypeI, TypeII, Progressive, RandomTimes, RandomShare)
+"""Those of releases 1 and 2. Their checkpoints do not name them, and their studies' bootstraps go
+by the sample alone. Both must stay so."""
 
 
 class Cell(NamedTuple):
@@ -80,9 +94,8 @@ class Design:
             cells += [Cell(case, truth, size, tasks) for size in sizes]
         for cell in cells:
             _check_cell(cell, scheme)
-        return cls(
-            tuple(cells), whole_number(seed, "seed", least=0), scheme, interval, float(level)
-        )
+        seed = whole_number(seed, "seed", least=0)
+        return cls(tuple(cells), seed, scheme, interval, float(level))
 
     @property
     def keeps_limits(self) -> bool:
@@ -94,6 +107,12 @@ class Design:
         name = json.dumps([self.seed, type(cell.dist).__name__, _floats(cell.dist.params), cell.n])
         with own_settings():
             return self.scheme.observe(cell.dist, Stream(name, start, stop, cell.n))
+
+    def example(self, cell: Cell) -> Samples:
+        """Samples with the columns, and so the programs, that the cell's will have."""
+        if isinstance(self.scheme, Complete):
+            return Samples(np.arange(1.0, len(cell.tasks[0].free_names) + 3)[None])
+        return self.draw(cell, 0, max(_EXAMPLE_VALUES // cell.n, 1))
 
     def settings(self) -> dict[str, Any]:
         """What decided the results, besides the cases, sizes and methods; as a reader needs it."""
@@ -113,9 +132,6 @@ class Design:
 
     def identity(self) -> dict[str, Any]:
         """All that decides the replicates, as plain values."""
-        scheme = dataclasses.asdict(self.scheme)
-        if isinstance(self.scheme, RandomTimes):
-            scheme = _described(self.scheme.dist)
         tasks = self.cells[0].tasks
         identity = {
             "seed": self.seed,
@@ -124,7 +140,7 @@ class Design:
             "methods": [task.method for task in tasks],
             "model": [_named(m) for m in dict.fromkeys(c.tasks[0].model for c in self.cells)],
             "fixed": _floats(tasks[0].fixed),
-            "censoring": scheme,
+            "censoring": _identity_of(self.scheme),
             "dtype": np.dtype(tasks[0].dtype).name,
         }
         if tasks[0].start:
@@ -186,7 +202,7 @@ def _check_cell(cell: Cell, scheme: Scheme) -> None:
     for task in cell.tasks:
         task.check_shapes(None)
         method = as_method(task.method)
-        if scheme != Scheme() and not method.takes_censoring:
+        if not isinstance(scheme, Complete) and not method.takes_censoring:
             raise method.refusal()
         if not task.free_names:
             raise ValueError("Every parameter is fixed, so there is nothing to study.")
@@ -195,6 +211,16 @@ def _check_cell(cell: Cell, scheme: Scheme) -> None:
                 f"Fitting {task.model.__name__} needs n of {task.least_distinct} or more, not "
                 f"{cell.n}."
             )
+
+
+def _identity_of(scheme: Scheme) -> dict[str, Any]:
+    if type(scheme) is RandomTimes:
+        return _described(scheme.dist)
+    fields = {each.name: getattr(scheme, each.name) for each in dataclasses.fields(scheme)}
+    fields = {
+        k: _described(x) if isinstance(x, Distribution) else plain(x) for k, x in fields.items()
+    }
+    return fields if type(scheme) in FIRST_SCHEMES else {"scheme": type(scheme).__name__} | fields
 
 
 def _floats(values: Mapping[str, Any]) -> dict[str, float]:

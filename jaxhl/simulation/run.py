@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.designed import Scheme
+from jaxhl.arguments import whole_number
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.estimation.batches import chunk_size, on_each_device
 from jaxhl.estimation.engine import build_ahead, estimate
-from jaxhl.estimation.task import whole_number
+from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.runtime.progress import progress_bar
 from jaxhl.simulation import hosts, intervals, records
 from jaxhl.simulation.checkpoint import Checkpoint
@@ -96,10 +95,11 @@ def _build_ahead(design: Design, pieces: list[_Piece]) -> None:
     """Start to compile every method's sums, while the first samples are drawn and fitted."""
     cells = (design.cells[piece.cell] for piece in pieces)
     for cell in {cell.tasks[0].model: cell for cell in cells}.values():
-        example = Samples(np.arange(1.0, len(cell.tasks[0].free_names) + 3)[None])
-        if design.scheme != Scheme():
-            example = example.until(example.width - 0.5)
+        example = design.example(cell)
         for task in cell.tasks:
+            method = as_method(task.method)
+            if not np.all(method.defined_for(example)):
+                raise method.refusal()
             build_ahead(task, example, "bulk")
 
 

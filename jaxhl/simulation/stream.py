@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes.scheme import Draws
 from jaxhl.distributions.distribution import Distribution, Model
-from jaxhl.distributions.interface import from_values, values_of
+from jaxhl.distributions.interface import from_values, steady_isf, values_of
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.elementary import logit
 from jaxhl.runtime import programs
@@ -21,33 +22,40 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
 
 @dataclasses.dataclass(frozen=True)
-class Stream:
-    """Replicates `start` to `stop` of an endless table of draws with `width` columns."""
+class Stream(Draws):
+    """Replicates `start` to `stop` of endless tables of draws, one for each purpose."""
 
     name: str
     start: int
     stop: int
-    width: int
+    n: int
 
-    def branch(self, name: str, width: int | None = None) -> "Stream":
-        """An independent stream for the same replicates."""
-        return dataclasses.replace(self, name=f"{self.name}/{name}", width=width or self.width)
+    @property
+    def reps(self) -> int:  # type: ignore[override]
+        return self.stop - self.start
 
-    def uniform(self) -> np.ndarray:
-        return self._table(None, np.zeros(0))
+    def uniform(self, purpose: str, width: int | None = None) -> np.ndarray:
+        return self._table(purpose, self.n if width is None else width, None, np.zeros(0))
 
-    def lifetimes(self, dist: Distribution) -> Samples:
-        return Samples(self._table(type(dist), np.array(values_of(dist), np.float64)))
+    def lifetimes(self, dist: Distribution, purpose: str = "") -> Samples:
+        params = np.array(values_of(dist), np.float64)
+        return Samples(self._table(purpose, self.n, type(dist), params))
 
-    def _table(self, model: Model | None, params: np.ndarray) -> np.ndarray:
-        key = np.frombuffer(hashlib.sha256(self.name.encode()).digest()[:8], "<u4")
-        flat = np.empty((self.stop - self.start) * self.width)
+    def isf(self, dist: Distribution, tails: np.ndarray) -> np.ndarray:
+        return steady_isf(dist, tails)
+
+    def _table(
+        self, purpose: str, width: int, model: Model | None, params: np.ndarray
+    ) -> np.ndarray:
+        name = f"{self.name}/{purpose}" if purpose else self.name
+        key = np.frombuffer(hashlib.sha256(name.encode()).digest()[:8], "<u4")
+        flat = np.empty(self.reps * width)
         for at in range(0, len(flat), _ROOM):
             part = flat[at : at + _ROOM]
-            first, count = np.int64(self.start * self.width + at), np.int64(len(part))
+            first, count = np.int64(self.start * width + at), np.int64(len(part))
             drawn = programs.run(_draws, (model,), key, params, first, count)
             part[:] = np.asarray(drawn)[:count]
-        return flat.reshape(-1, self.width)
+        return flat.reshape(-1, width)
 
 
 def _draws(model: Model | None, key: Array, params: Array, first: Array, count: Array) -> Array:

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.distributions.interface import parameters_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import check_format
+from jaxhl.estimation.estimates import count_statuses, listed
 from jaxhl.inference.intervals.parameters import REFITTING
-from jaxhl.inference.sample_fit import count_statuses, listed, normal_quantile
 from jaxhl.optimize.verdict import STATUS_NAMES, Status
-from jaxhl.results.display import Shown
+from jaxhl.results.display import Plotted
 from jaxhl.simulation.design import Design
 from jaxhl.simulation.performance import performance, tails
+from jaxhl.storage import Stored
 from jaxhl.values import plain
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class _Block:
         return self.records[field][:, list(self.ranges).index(name)]
 
 
-class Study(Shown):
+class Study(Plotted, Stored):
     """The result of `hl.simulate`."""
 
     level: float

@@ -1,4 +1,4 @@
-"""Censoring schemes for studies."""
+"""The schemes by which life tests are planned."""
 
 import dataclasses
 import itertools
@@ -8,31 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxhl.arguments import whole_number
 from jaxhl.data.progressive import progressive_samples, progressive_tails
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.declarations import has_mass_at_infinity
+from jaxhl.data.schemes.scheme import Complete, Draws, Scheme, never_failing
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.interface import steady_isf, values_of
-from jaxhl.estimation.task import whole_number
-from jaxhl.simulation.stream import Stream
-
-
-@dataclasses.dataclass(frozen=True)
-class Scheme:
-    """No censoring; the other schemes extend it."""
-
-    def __str__(self) -> str:
-        return "no censoring"
-
-    def check(self, n: int) -> None:
-        """Raise if the scheme cannot be applied to n units."""
-
-    def can_end(self, never: float) -> bool:
-        """Whether a test comes to an end, if this share of the units never fails."""
-        return not never
-
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
-        return stream.lifetimes(dist)
+from jaxhl.distributions.interface import values_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,8 +26,8 @@ class TypeI(Scheme):
     def can_end(self, never: float) -> bool:
         return True
 
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
-        return stream.lifetimes(dist).until(self.time)
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
+        return draws.lifetimes(dist).until(self.time)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,8 +43,8 @@ class TypeII(Scheme):
         if not 1 <= self._count(n) <= n:
             raise ValueError(f"A test of {n} units cannot stop at failure {self._count(n)}.")
 
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
-        ordered, last = np.sort(stream.lifetimes(dist).lower), self._count(stream.width) - 1
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
+        ordered, last = np.sort(draws.lifetimes(dist).lower), self._count(draws.n) - 1
         return Samples(ordered).until(ordered[:, last, None])
 
     def _count(self, n: int) -> int:
@@ -87,10 +68,13 @@ class Progressive(Scheme):
                 f"not {n}."
             )
 
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
         removed = np.array(self.removed, float)
-        tails = progressive_tails(stream.branch("progressive", len(removed)).uniform(), removed)
-        return progressive_samples(steady_isf(dist, tails), removed)
+        tails = progressive_tails(draws.uniform("progressive", len(removed)), removed)
+        return progressive_samples(draws.isf(dist, tails), removed)
+
+    def rows(self, n: int) -> int:
+        return len(self.removed)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,8 +87,8 @@ class RandomTimes(Scheme):
     def can_end(self, never: float) -> bool:
         return not (never and never_failing(self.dist))
 
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
-        return stream.lifetimes(dist).until(stream.branch("censoring").lifetimes(self.dist).lower)
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
+        return draws.lifetimes(dist).until(draws.lifetimes(self.dist, "censoring").lower)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,42 +101,82 @@ class RandomShare(Scheme):
     def can_end(self, never: float) -> bool:
         return never < self.share
 
-    def observe(self, dist: Distribution, stream: Stream) -> Samples:
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
         # A hazard of censoring that is c times that of failure censors the share c / (1 + c).
         never = never_failing(dist)
         share = (self.share - never) / (1 - never)
-        tails = stream.branch("censoring").uniform() ** (1 / share - 1)
+        tails = draws.uniform("censoring") ** (1 / share - 1)
         if never:  # the hazard is then that of the units that do fail
             tails = never + (1 - never) * np.maximum(tails, 1e-12)
-        return stream.lifetimes(dist).until(steady_isf(dist, tails))
-
-
-def never_failing(dist: Distribution) -> float:
-    return float(dist.sf(np.inf)) if has_mass_at_infinity(type(dist)) else 0.0
+        return draws.lifetimes(dist).until(draws.isf(dist, tails))
 
 
 def type1(time: float) -> Scheme:
-    """Type I: the test stops at a fixed time."""
+    """Type I: the test stops at a fixed time.
+
+    Args:
+        time: That time.
+
+    Returns:
+        A scheme, for `hl.simulate`.
+
+    Examples:
+        >>> print(hl.censoring.type1(500))
+        type-I censoring at time 500
+    """
     if not (isinstance(time, numbers.Real) and 0 < float(time) < np.inf):
         raise ValueError(f"A type-I test must stop at a positive, finite time; not {time!r}.")
     return TypeI(float(time))
 
 
 def type2(failures: float) -> Scheme:
-    """Type II: the test stops at that many failures; a number below 1 is a share of the units."""
+    """Type II: the test stops at a given failure.
+
+    Args:
+        failures: How many; a number below 1 is a share of the units.
+
+    Returns:
+        A scheme, for `hl.simulate`.
+
+    Examples:
+        >>> print(hl.censoring.type2(15))
+        type-II censoring at failure 15
+    """
     is_share = isinstance(failures, numbers.Real) and 0 < float(failures) < 1
     return TypeII(float(failures) if is_share else whole_number(failures, "failures"))
 
 
 def progressive(removed: Sequence[int]) -> Scheme:
-    """Progressive type II: `removed[i]` survivors are withdrawn at failure i."""
+    """Progressive type II: some survivors are withdrawn at each failure.
+
+    Args:
+        removed: How many, for each failure.
+
+    Returns:
+        A scheme, for `hl.simulate`.
+
+    Examples:
+        >>> print(hl.censoring.progressive([2, 0, 0, 3]))
+        progressive type-II censoring, with the removals (2, 0*2, 3)
+    """
     if np.ndim(removed) != 1 or not len(removed):
         raise ValueError(f"removed must list a count for each failure; not {removed!r}.")
     return Progressive(tuple(whole_number(count, "each removal", least=0) for count in removed))
 
 
 def random(by: Distribution | float) -> Scheme:
-    """Independent censoring times: from a distribution, or set to censor a share of the units."""
+    """Each unit is censored at an independent, random time.
+
+    Args:
+        by: The distribution of those times; or the share of the units to censor on average.
+
+    Returns:
+        A scheme, for `hl.simulate`.
+
+    Examples:
+        >>> print(hl.censoring.random(0.2))
+        random censoring of a share of 0.2 on average
+    """
     if isinstance(by, Distribution) and not any(map(np.ndim, values_of(by))):
         return RandomTimes(by)
     if isinstance(by, numbers.Real) and 0 < float(by) < 1:
@@ -171,4 +195,4 @@ def as_scheme(censoring: Any) -> Scheme:
             "censoring takes one scheme, so run a study for each. If these are the removals of one "
             "progressive test, give hl.censoring.progressive(removals)."
         )
-    return Scheme() if censoring is None else random(censoring)
+    return Complete() if censoring is None else random(censoring)

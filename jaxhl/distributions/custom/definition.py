@@ -15,9 +15,10 @@ import jax.numpy as jnp
 
 from jaxhl.distributions.custom.formula import CustomFormula
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.parameters import Parameter
+from jaxhl.distributions.parameters import Parameter, ranged
 from jaxhl.errors import unknown
 from jaxhl.runtime.settings import own_settings
+from jaxhl.storage import by_name
 
 Function: TypeAlias = Callable[..., Any]
 Params: TypeAlias = Sequence[str] | Mapping[str, tuple[float | None, float | None]]
@@ -42,7 +43,13 @@ class Definition:
                 f"{self.name} cannot be pickled, because its {self.kind} cannot: {error}. "
                 "Define that function with def, at the top level of a module."
             ) from None
-        return Definition, tuple(vars(self).values())
+        ranges = {name: (each.low, each.high) for name, each in self.parameters.items()}
+        return by_name(restored_definition), (vars(self) | {"parameters": ranges},)
+
+
+def restored_definition(fields: dict[str, Any]) -> Definition:
+    parameters = {name: Parameter(*ends) for name, ends in fields["parameters"].items()}
+    return dataclasses.replace(Definition(**fields), parameters=parameters)
 
 
 def checked(
@@ -116,19 +123,7 @@ def _parameters(model: str, function: Function, params: Params | None) -> dict[s
         if names.count(name) > 1:
             raise ValueError(f"{model}: the parameter {name!r} is named twice.")
     ranges = params if isinstance(params, Mapping) else {}
-    return {name: _ranged(model, name, ranges.get(name, (0, None))) for name in names}
-
-
-def _ranged(model: str, name: str, ends: Any) -> Parameter:
-    is_pair = isinstance(ends, tuple | list) and len(ends) == 2
-    low, high = ends if is_pair else (math.nan, math.nan)
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    if not (isinstance(low, numbers.Real) and isinstance(high, numbers.Real) and low < high):
-        raise ValueError(
-            f"{model}: the range of {name} must be (low, high) with low < high, where either may "
-            f"be infinite; not {ends!r:.60}."
-        )
-    return Parameter(float(low), float(high))
+    return {name: ranged(model, name, ranges.get(name, (0, None))) for name in names}
 
 
 def _end(definition: Definition) -> Function | None:

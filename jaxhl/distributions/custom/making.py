@@ -20,6 +20,7 @@ from jaxhl.distributions.distribution import Model, define
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.errors import DataWarning, warn
 from jaxhl.numerics.jets import Real
+from jaxhl.storage import by_name
 
 _WIDER = 1.7, 3.5  # times the links at which a formula is checked
 _live: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
@@ -100,7 +101,7 @@ class Generator:
         return self._reading.chain(*values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return build_generator, (self._definition,)
+        return by_name(build_generator), (self._definition,)
 
 
 def build_generator(definition: Definition) -> Generator:

@@ -37,9 +37,11 @@ def matched(objective: Objective, summary: Summary, solution: Solution) -> tuple
     accurate = error < xp.maximum(_NEGLIGIBLE / xp.sqrt(n), 1e3 * tolerances.eps)
     solved = objective.is_root(best.value, n) & accurate & ~lacks_moment
     status = xp.where(solved, xp.where(lacks_errors, BOUNDARY, best.status), FAILED)
-    status, value = xp.where(solution.interior, status, best.status), xp.maximum(best.value, 0)
+    status, value = xp.where(solution.is_interior, status, best.status), xp.maximum(best.value, 0)
     best = best._replace(status=status, value=value)
-    solution = solution._replace(best=best, interior=solution.interior & solved & ~lacks_errors)
+    solution = solution._replace(
+        best=best, is_interior=solution.is_interior & solved & ~lacks_errors
+    )
 
     slopes = parts[3 + k * k :].reshape(size, k, -1) * objective.free[..., None]
     scatter = parts[3 : 3 + k * k].reshape(k, k, -1) / n

@@ -51,6 +51,8 @@ class Context(NamedTuple):
     eps: float
     k: int = 0
     """How many parameters are free."""
+    joins_terms: bool = True
+    """Whether traced failures and right-censored rows may share one term, which is quicker."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,7 +116,7 @@ def likelihood(samples: Samples, context: Context) -> list[Term]:
         # A unit on record failed between its entry and its limit.
         upper = upper if samples.limit is None else xp.minimum(upper, samples.limit)
         terms = _probabilities(xp.maximum(lower, entry), upper, counts, samples, context)
-    elif xp is np:  # the host takes each term over its own rows alone; a program, over all
+    elif xp is np or not context.joins_terms:  # the host takes each term over its own rows alone
         terms = [Term(losses.density, counts * samples.event, (lower,))]
         terms.append(Term(losses.survival, counts * ~samples.event, (lower,)))
     else:

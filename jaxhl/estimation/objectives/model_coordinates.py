@@ -15,35 +15,37 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.distribution import Model
-from jaxhl.distributions.interface import from_links, outline_of, parameters_of, values_of
+from jaxhl.distributions.interface import from_links, outline_of, parameters_of
 from jaxhl.distributions.parameters import Parameter
+from jaxhl.estimation.coordinates import EVERY, Coordinates, Ranges
 from jaxhl.numerics import matrices
 from jaxhl.numerics.elementary import log
 from jaxhl.numerics.precision import namespace
+from jaxhl.numerics.shapes import Flag, Index, Mask, Matrix, Scalar, Vector
 
 _INSIDE = 1e-3
 _WRITABLE = 680.0  # the greatest link of a parameter that is a float
 
 
 @dataclasses.dataclass(frozen=True)
-class ModelCoordinates:
-    """Points and links are (k, lanes); `rows` names the sample of each lane."""
+class ModelCoordinates(Coordinates):
+    """`links` are those of the model for times over the `unit`, which its sums take."""
 
     model: Model
-    free: np.ndarray
-    """(k, 1)."""
-    on_start: np.ndarray
-    on_end: np.ndarray
-    """(k, 1): the free parameter, if any, whose coordinate keeps that side beyond the data."""
-    unit: Any
-    log_unit: Any
+    free: Mask
+    on_start: Mask
+    on_end: Mask
+    """The free parameter, if any, whose coordinate keeps that side beyond the data."""
+    unit: Scalar
+    log_unit: Scalar
     """For each sample."""
-    held: Any = None
-    """(k, samples): the links of the fixed parameters."""
-    first: Any = None
+    held: Vector = None
+    """The links of the fixed parameters."""
+    first: Scalar = None
     """The time by which each sample has had a failure, where the support has a threshold."""
-    last: Any = None
+    last: Scalar = None
     """The largest observation of each sample, where the support has an end."""
+    fixed: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -69,29 +71,39 @@ class ModelCoordinates:
         on_start = _threshold(model) & free & cover
         bare = cls(model, free, on_start, on_end, unit, xp.log(unit), first=first, last=last)
         held = bare._links_of(fixed) if fixed else xp.zeros((len(free), len(samples)), unit.dtype)
-        return dataclasses.replace(bare, held=held)
+        return dataclasses.replace(bare, held=held, fixed=fixed)
 
     @property
-    def is_gap(self) -> np.ndarray:
+    def ranges(self) -> Ranges:  # type: ignore[override]
+        return parameters_of(self.model)
+
+    @property
+    def is_gap(self) -> Mask:
         return self.on_start | self.on_end
 
     def origins(self, samples: Samples) -> Any:
-        """(k, m, samples). A threshold starts at 0, or nearer if the data are narrow."""
-        xp, model, threshold = namespace(self.unit), self.model, _threshold(self.model)
-        if self.first is None and (plain := _origins_at_any_time(model)) is not None:
+        """(k, m, samples)."""
+        if self.first is None and (plain := _origins_at_any_time(self.model)) is not None:
             return plain.copy()
-        middle, start = _geometric_mean(samples) / self.unit, 0 * self.unit
+        return self.origins_near(_geometric_mean(samples), self.first)
+
+    def origins_near(self, middle: Scalar, first: Scalar | None) -> Any:
+        """For data with this typical time. Given their first failure, a threshold starts at 0, or
+        nearer if they are narrow."""
+        xp, threshold = namespace(self.unit), _threshold(self.model) & (first is not None)
+        middle, start = middle / self.unit, 0 * self.unit
         if threshold.any():
-            first = self.first / self.unit
+            first = first / self.unit
             start = xp.where(middle > first, xp.maximum(2 * first - middle, 0), 0)
             start = start if self.free[threshold].all() else self.held[threshold.argmax()]
-        links = declarations.origins(model, xp.log(xp.where(middle > start, middle - start, 1)))
+        log_time = xp.log(xp.where(middle > start, middle - start, 1))
+        links = declarations.origins(self.model, log_time)
         if threshold.any():
             start = xp.log1p(-start / first) if self.on_start.any() else start
             links = xp.where(threshold[..., None], start, links)
         return xp.where(self.on_end[..., None], 0, links)
 
-    def links(self, points: Any, rows: Any) -> Any:
+    def links(self, points: Vector, rows: Index) -> Vector:
         if self._is_all_free and not self._moves_support:
             return points
         xp = namespace(points, self.unit)
@@ -104,7 +116,9 @@ class ModelCoordinates:
             links = xp.where(self.on_end, self._end_link(links, gap, rows), links)
         return links
 
-    def pull_back(self, points: Any, rows: Any, grad: Any, hess: Any) -> tuple[Any, Any]:
+    def pull_back(
+        self, points: Vector, rows: Index, grad: Vector, hess: Matrix
+    ) -> tuple[Vector, Matrix]:
         """Derivatives in the links, as derivatives in the point."""
         if not self._moves_support:
             return grad, hess
@@ -114,50 +128,59 @@ class ModelCoordinates:
         hess = matrices.product(matrices.product(back, hess), back)
         return matrices.times(back, grad), hess + matrices.identity(hess) * bend
 
-    def as_links(self, points: Any, directions: Any) -> Any:
+    def as_links(self, points: Vector, directions: Matrix) -> Matrix:
         """Columns (k, k, samples) of changes in the point, as changes in the links."""
         if not self._moves_support:
             return directions
-        return matrices.product(self._slopes(points, slice(None))[0], directions.swapaxes(0, 1))
+        return matrices.product(self._slopes(points, EVERY)[0], directions.swapaxes(0, 1))
 
-    def retimed(self, points: Any, directions: Any) -> Any:
-        """Columns of changes in the links, as changes in the links of the data's own unit."""
-        xp, declared = namespace(directions), parameters_of(self.model)
-        if not any(each.exponent or each.power for each in declared.values()):
+    def link_sizes(self, points: Vector) -> Vector:
+        powers = np.array([[each.power] for each in self.ranges.values()])
+        return self.unit**powers if powers.any() else np.ones(powers.shape)
+
+    def link_changes(self, points: Vector, directions: Matrix) -> Matrix:
+        """Of directions in the `links`: see `as_links`."""
+        if not self.is_coupled:
             return directions
-        values = from_links(self.model, self.links(points, slice(None))).params
-        rows = dict(zip(declared, directions, strict=True))
+        values = from_links(self.model, self.links(points, EVERY)).params
+        changes = dict(zip(self.ranges, directions, strict=True))
 
         def moved(name: str, each: Parameter) -> Any:
             if each.exponent is None:
-                return rows[name] * self.unit**each.power
-            slope = declared[each.exponent].link_slope(values[each.exponent])
-            return rows[name] + each.dimension * self.log_unit * slope * rows[each.exponent]
+                return changes[name]
+            slope = self.ranges[each.exponent].link_slope(values[each.exponent])
+            return changes[name] + each.dimension * self.log_unit * slope * changes[each.exponent]
 
-        return xp.stack([moved(*each) for each in declared.items()])
+        return namespace(directions).stack([moved(*each) for each in self.ranges.items()])
 
     def points(self, values: Mapping[str, Any], default: Any) -> Any:
         """For each sample, the point of given parameter values; `default` fills in the others.
         A start that excludes data moves inside."""
-        xp, every, names = namespace(default, self.unit), slice(None), self.model.param_names
-        others = dict(zip(names, self.params(default, every), strict=True))
+        xp, names = namespace(default, self.unit), self.model.param_names
+        others = dict(zip(names, self.params(default, EVERY), strict=True))
         points = self._links_of(others | dict(values))
         if self.on_start.any():
             gap = 1 - points[self.on_start.argmax()] * self.unit / self.first
             points = xp.where(self.on_start, xp.log(xp.where(gap > 0, gap, _INSIDE)), points)
         if self.on_end.any():
             end, (powers, _) = self.on_end.argmax(), support_end(self.model)
-            gap = (points[end] - self._end_link(self.links(points, every), 0, every)) * powers[end]
+            gap = (points[end] - self._end_link(self.links(points, EVERY), 0, EVERY)) * powers[end]
             gap = xp.maximum(gap, _INSIDE)
             points = xp.where(self.on_end, gap + xp.log(-xp.expm1(-gap)), points)
         return xp.where(np.array([[name in values] for name in names]), points, default)
 
-    def params(self, points: Any, rows: Any) -> Any:
-        """The parameters in the data's own unit."""
-        links = self.own_links(points, rows)
-        return namespace(links).stack(values_of(from_links(self.model, links)))
+    def exact_params(self, points: Vector, closed_gaps: Any = None) -> Vector:
+        """An end of the support that has met the data is the last observation itself."""
+        params = super().exact_params(points)
+        if closed_gaps is None or not self.on_end.any() or self.first is not None:
+            return params
+        xp, (powers, at_origin) = namespace(params), support_end(self.model)
+        if at_origin != 0 or abs(powers).sum() != 1:
+            return params
+        last = self.last if powers.sum() > 0 else xp.nextafter(1 / self.last, 0)
+        return xp.where(closed_gaps, last, params)
 
-    def own_links(self, points: Any, rows: Any) -> Any:
+    def own_links(self, points: Vector, rows: Index) -> Vector:
         return declarations.retimed(self.model, self.links(points, rows), self.log_unit[rows])
 
     @functools.cached_property
@@ -165,9 +188,12 @@ class ModelCoordinates:
         """Whether a change of unit moves one parameter by an amount that depends on another."""
         return any(each.exponent for each in parameters_of(self.model).values())
 
-    def representable(self, points: Any, rows: Any) -> Any:
-        own_links = self.own_links(points, rows)[self._free_logarithms]
-        return ~(abs(own_links) >= _WRITABLE).any(axis=0)
+    def representable(self, points: Vector, rows: Index) -> Flag:
+        return ~(self.exponents(points, rows) >= _WRITABLE).any(axis=0)
+
+    def exponents(self, points: Vector, rows: Index) -> Any:
+        """The sizes of the free links that are logarithms, in the data's own unit."""
+        return abs(self.own_links(points, rows)[self._free_logarithms])
 
     @functools.cached_property
     def _free_logarithms(self) -> np.ndarray:

@@ -13,15 +13,18 @@ from jaxhl.data.samples import Samples
 from jaxhl.distributions import declarations
 from jaxhl.distributions.declarations import is_bounded
 from jaxhl.distributions.distribution import Model
-from jaxhl.distributions.interface import from_links, parameters_of
+from jaxhl.distributions.interface import from_links
+from jaxhl.estimation.coordinates import EVERY
 from jaxhl.estimation.objectives import spikes, sums
 from jaxhl.estimation.objectives.kernels import unpack
+from jaxhl.estimation.objectives.lifetime_problem import LifetimeProblem
 from jaxhl.estimation.objectives.methods import METHODS, Context, Method, Term, likelihood
 from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates
 from jaxhl.estimation.objectives.spacings import log_spacings
 from jaxhl.estimation.objectives.summands import Summand
 from jaxhl.numerics.precision import elementwise, is_jax, namespace
-from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
+from jaxhl.numerics.shapes import Flag, Index, Matrix, Scalar, Vector
+from jaxhl.optimize.problem import Evaluation
 from jaxhl.runtime.devices import Work
 
 _BEFORE_THE_FIRST = 1024  # x - threshold is rounded after x has been through its logarithm
@@ -44,7 +47,7 @@ class Parts(NamedTuple):
         return cls(
             own=weighted(method.terms(samples, context)),
             likelihood=[] if is_mle else weighted(likelihood(samples, context)),
-            spikes=weighted(spikes.terms(samples, context)) if has_components else [],
+            spikes=weighted(spikes.terms(samples)) if has_components else [],
         )
 
     def build_ahead(self, model: Model, dtype: Any, work: Work) -> None:
@@ -64,11 +67,10 @@ def rough_dtype(model: Model, dtype: Any, work: Work) -> Any:
     return dtype if declarations.has_literal_steps(model) else np.float32
 
 
-class Objective(Problem):
-    """Its values leave out `offset`, which holds all that depends on the unit.
+class Objective(LifetimeProblem):
+    """`summand(model, term, unit, work)` makes what sums a term."""
 
-    `summand(model, term, unit, work)` makes what sums a term.
-    """
+    coordinates: ModelCoordinates
 
     def __init__(
         self,
@@ -80,25 +82,21 @@ class Objective(Problem):
         work: Work = "small",
         summand: Callable[..., Any] = Summand,
     ) -> None:
-        xp = namespace(samples.lower)
-        self.method, self.samples, self.coordinates = method, samples, coordinates
+        model, xp = coordinates.model, namespace(samples.lower)
+        super().__init__(model, samples, dtype)
+        self.method, self.coordinates, self.work = method, coordinates, work
         self.free, self.is_gap = coordinates.free, coordinates.is_gap
         self.sizes = xp.where(valid, samples.n, 0).astype(samples.lower.dtype)
-        self.far = abs(xp.log(samples.last / coordinates.unit))
-        self.tolerances, self.is_likelihood = Tolerances.of(dtype), method.is_likelihood
+        self.is_likelihood, self.is_mle = method.is_likelihood, method is METHODS["mle"]
         self.seeks_roots = method.summary is not None and bool(self.free.any())
-        self.has_walls = declarations.has_walls(coordinates.model) or (
-            coordinates.last is None and is_bounded(coordinates.model)
-        )
-        ranges = parameters_of(coordinates.model).values()
-        self.breaks = self.free & np.array([[each.moves_a_break] for each in ranges])
+        self.least_gap = np.where(coordinates.on_start, _BEFORE_THE_FIRST, self.least_gap)
+        self.has_walls |= coordinates.last is None and is_bounded(model)
+        self.breaks = self.free & declarations.moves_a_break(model)[:, None]
         if samples.bracketed and self.is_gap.any():  # a kink at each bound that an end passes
             self.has_walls, self.breaks = True, self.breaks | self.is_gap
-        self.closest = np.where(coordinates.on_start, _BEFORE_THE_FIRST, self.closest)
-        self.work, self.dtype = work, dtype
-        self._rough_dtype = rough_dtype(coordinates.model, dtype, work)
+        self._rough_dtype = rough_dtype(model, dtype, work)
 
-        model, unit = coordinates.model, coordinates.unit[:, None]
+        unit = coordinates.unit[:, None]
         context = Context(unit, self.tolerances.eps, int(self.free.sum()))
         parts = Parts.of(model, method, samples, context)
         if xp is np:
@@ -113,7 +111,13 @@ class Objective(Problem):
     def origins(self) -> Any:
         return self.coordinates.origins(self.samples)
 
-    def evaluate(self, points: Any, rows: Any, live: Any = True, rough: Any = False) -> Evaluation:
+    @property
+    def remoteness(self) -> Scalar:
+        return abs(namespace(self.sizes).log(self.samples.last / self.coordinates.unit))
+
+    def evaluate(
+        self, points: Vector, rows: Index, live: Any = True, rough: Any = False
+    ) -> Evaluation:
         parts = self._sums(self.coordinates.links(points, rows), rows, live, rough)
         value, grad, hess = unpack(sum(parts[1:], parts[0]), len(points))
         if self.samples.is_truncated:
@@ -129,29 +133,32 @@ class Objective(Problem):
         sample = self.samples.map(lambda column: column[row])
         if sample.weights is None:
             sample = dataclasses.replace(sample, weights=self.samples.counts[row])
-        return log_spacings(
-            from_links(self.coordinates.model, links), sample, self.coordinates.unit[row]
-        )
+        return log_spacings(from_links(self.model, links), sample, self.coordinates.unit[row])
 
-    def constraints(self, points: Any) -> list[Any]:
+    def constraints(self, points: Vector) -> list[Scalar]:
         links = self.coordinates.links(points, np.zeros(points.shape[1], int))
-        return declarations.constraints(self.coordinates.model, links)
+        return declarations.constraints(self.model, links)
 
-    def is_degenerate(self, points: Any, rows: Any) -> Any:
+    def largest_exponent(self, points: Vector, rows: Index) -> Scalar:
+        return self.coordinates.exponents(points, rows).max(axis=0, initial=0)
+
+    def row_links(self, points: Vector, rows: Index) -> Any:
+        return self.coordinates.links(points, rows)[..., None]
+
+    def is_degenerate(self, points: Vector, rows: Index) -> Flag:
         links = self.coordinates.links(points, rows) if self._spikes else None
         return sum(term.values(links, rows, self.dtype) for term in self._spikes) > 0
 
-    def ranking(self, points: Any, rows: Any) -> Any:
+    def ranking(self, points: Vector, rows: Index) -> Scalar:
         links = self.coordinates.links(points, rows)
         return sum(term.values(links, rows, self.dtype) for term in self._likelihood)
 
-    def relabelling(self, points: Any) -> Any:
-        model, k = self.coordinates.model, len(points)
-        if not declarations.has_twins(model):
+    def relabelling(self, points: Vector) -> Matrix | None:
+        if not self.has_symmetry:
             return None
-        xp, links = namespace(points), self.coordinates.links(points, slice(None))
-        order = twin_order(model, links)
-        own = np.arange(1, k + 1)[:, None]
+        xp, links = namespace(points), self.coordinates.links(points, EVERY)
+        order = twin_order(self.model, links)
+        own = np.arange(1, len(points) + 1)[:, None]
         # What is fixed, or measured from the data, tells the twins apart.
         movable = ((order == own) | (self.free & ~self.is_gap)).all(axis=0)
         order = xp.where(movable, order, own)[:, None]
@@ -161,7 +168,7 @@ class Objective(Problem):
         """The log-likelihood at points (k, m, samples) where the objective has these values; NaN
         where that is infinite."""
         xp, exists = namespace(values), values < np.inf
-        if not self._is_mle:
+        if not self.is_mle:
             rows = xp.tile(np.arange(values.shape[1]), len(values))
             links = self.coordinates.links(points.reshape(len(points), -1), rows)
             live = exists.ravel()
@@ -174,10 +181,6 @@ class Objective(Problem):
     def likelihood_offset(self) -> Any:
         return sum(term.offset for term in self._likelihood)
 
-    @property
-    def _is_mle(self) -> bool:
-        return self.method is METHODS["mle"]
-
     def _sums(self, links: Any, rows: Any, live: Any, rough: Any) -> list[Any]:
         """Of each term. In a trace, both kinds are there, and one of them has no live lane."""
 
@@ -187,7 +190,7 @@ class Objective(Problem):
         def roughly(live: Any) -> list[Any]:
             return [term.sums(links, rows, self._rough_dtype, live) for term in self._likelihood]
 
-        if self._is_mle and self._rough_dtype == self.dtype:
+        if self.is_mle and self._rough_dtype == self.dtype:
             return exactly(live)
         if is_jax(rough):
             return exactly(live & ~rough) + roughly(live & rough)

@@ -11,31 +11,31 @@ from jax import Array
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import from_links
+from jaxhl.estimation.coordinates import EVERY
 from jaxhl.estimation.objectives.methods import Method
+from jaxhl.estimation.objectives.objective import Objective
 from jaxhl.estimation.objectives.ranks import mean_rank, ranked
 from jaxhl.numerics import matrices
 from jaxhl.numerics.precision import elementwise, namespace, steady_block
 from jaxhl.optimize.problem import Tolerances
-from jaxhl.optimize.solution import generalized_inverse
+from jaxhl.optimize.solution import Solution, generalized_inverse
+from jaxhl.optimize.verdict import NOT_IDENTIFIED
 
 
-def sandwich(
-    model: Model,
-    method: Method,
-    tolerances: Tolerances,
-    steady: bool,
-    links: Any,
-    samples: Samples,
-    strict: Any,
-    free: Any,
-) -> Any:
+def sandwich(objective: Objective, solution: Solution) -> Any:
     """The covariance (k, k, samples) of the links.
 
     To first order, the estimate is a weighted regression of F at the failures on dF / d links.
     Those have the covariance E S_i E S_j c_i for i <= j, which for a complete sample is a
     Brownian bridge's. So the double sum is one over the tail sums of the weights: O(n).
     """
-    xp, free = namespace(links), namespace(links).broadcast_to(free, links.shape)
+    model, method, samples = objective.model, objective.method, objective.samples
+    links = objective.coordinates.links(solution.best.point, EVERY)
+    xp, free, steady = (
+        namespace(links),
+        objective.free & ~solution.closed_gaps,
+        objective.work == "bulk",
+    )
     # NumPy takes a few samples at a time, which stay in the cache.
     size = max(steady_block() // samples.width, 1) if xp is np else len(samples)
     parts = [
@@ -43,7 +43,8 @@ def sandwich(
         for some in (slice(i, i + size) for i in range(0, len(samples), size))
     ]
     bread, meat = (xp.concatenate(each, axis=2) for each in zip(*parts, strict=True))
-    return enclosed(bread, meat, samples.n, strict, free, tolerances)
+    strict = solution.best.status != NOT_IDENTIFIED
+    return enclosed(bread, meat, samples.n, strict, free, objective.tolerances)
 
 
 def _bread_and_meat(

@@ -3,8 +3,12 @@
 On two or three times it has a maximum, and any sample has a few that lie close together. Such a
 point describes their accident, not their law. Neither kind is taken for the fit; but a tight group
 that chance cannot explain is.
+
+Regressions use the same test. There, each coefficient can line up one more failure at will; and
+among the choices that this opens, chance adds about as many again.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -14,43 +18,50 @@ import numpy as np
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.chain import Chain
 from jaxhl.estimation.objectives import losses
-from jaxhl.estimation.objectives.methods import Context, Term
+from jaxhl.estimation.objectives.methods import Term
 from jaxhl.numerics.elementary import exp, log
 from jaxhl.numerics.jets import Real, select, value_of
 from jaxhl.numerics.precision import namespace
 
 _FEW = 3  # distinct times: a component has at least as many parameters, with its weight
-TALL = 10.0
-"""A ratio of densities."""
-_TALL_FOR_A_PAIR = 4.0
+_TALL, _TALL_FOR_A_PAIR = 10.0, 4.0  # ratios of densities
 _UNLIKELY = 0.01
-CORE, FLANK = (-2.0, 2.0), (-5.0, -4.0)
-"""In its own widths from a peak: what holds its units, and a place where only the others fall."""
+# In its own widths from a peak: what holds its units, and a place where only the others fall.
+_CORE, _FLANK = (-2.0, 2.0), (-5.0, -4.0)
 _NEAR_FLANK = -3.0, -2.0  # from the fringe of a group, the other may reach the rest of the sample
 
 
-def terms(samples: Samples, context: Context) -> list[Term]:
+def terms(samples: Samples, coefficients: int = 0) -> list[Term]:
     """A sum that counts the failures under a spike. Each distinct failure time gets two windows in
-    log time, which just reach the nearest other one, and the third nearest."""
+    log time. With no coefficients, they just reach the nearest other one, and the third nearest."""
     xp = namespace(samples.lower)
     exact = samples.event & (True if samples.upper is None else samples.lower == samples.upper)
     times = xp.sort(xp.where(exact, samples.lower, np.inf), axis=1)
     is_new = xp.diff(times, axis=1, prepend=0) > 1e-12 * times
     times = xp.sort(xp.where(is_new, times, np.inf), axis=1)
-    logs = xp.log(times)
-    padded = xp.pad(logs, ((0, 0), (_FEW, _FEW)), constant_values=(-np.inf, np.inf))
-    near = [abs(padded[:, i : i + samples.width] - logs) for i in range(2 * _FEW + 1)]
-    nearest = xp.minimum(near[_FEW - 1], near[_FEW + 1])
-    third = xp.stack([xp.maximum(near[i], near[i + _FEW]) for i in range(_FEW + 1)]).min(axis=0)
+    near, wide = (_reach(xp.log(times), m) for m in (1 + coefficients, _FEW + 2 * coefficients))
     live = times < np.inf
-    times, third = xp.where(live, times, 1), xp.where(third < np.inf, third, nearest)
-    inner, outer = (xp.exp(xp.where(live & (x < np.inf), x, 1)) for x in (nearest, third))
+    times, wide = xp.where(live, times, 1), xp.where(wide < np.inf, wide, near)
+    inner, outer = (xp.exp(xp.where(live & (x < np.inf), x, 1)) for x in (near, wide))
     windows = times / inner, times * inner, times / outer, times * outer
     n = xp.broadcast_to(samples.n[:, None].astype(times.dtype), times.shape)
-    return [Term(_is_spike, 1.0 * live, (times, *windows), (n,))]
+    freedom = xp.full_like(n, 1 + 2 * coefficients)
+    return [Term(_is_spike, 1.0 * live, (times, *windows), (n, freedom))]
 
 
-def is_an_accident(n: Any, surplus: Any, log_expected: Any, freedom: int = 1) -> Any:
+def _reach(ordered: Any, count: int) -> Any:
+    """How far it is from each value of a row to take in so many others; inf if there are fewer."""
+    xp, width = namespace(ordered), ordered.shape[1]
+    padded = xp.pad(ordered, ((0, 0), (count, count)), constant_values=(-np.inf, np.inf))
+
+    def with_some_above(above: int) -> Any:
+        lowest, highest = (padded[:, i : i + width] for i in (above, above + count))
+        return xp.maximum(ordered - lowest, highest - ordered)
+
+    return functools.reduce(xp.minimum, map(with_some_above, range(count + 1)))
+
+
+def _is_an_accident(n: Any, surplus: Any, log_expected: Any, freedom: Any) -> Any:
     """Whether, among n units, chance may put a `surplus` of others beside some one of them, in a
     place where few are expected. With more `freedom`, that many can be lined up at will."""
     xp, surplus = namespace(surplus), surplus + 1 - freedom
@@ -65,16 +76,16 @@ def _is_spike(chain: Chain, at: Real, *columns: Real) -> Real:
         low, high = jnp.stack(windows[0::2]), jnp.stack(windows[1::2])
         return -value_of(losses.interval(chain, low, high, 0 * low))
 
-    *windows, n = columns
+    *windows, n, freedom = columns
     log_widths = log_masses(*windows) - value_of(chain.log_density(at))
     near, wide = (
         log(high - low) - log_width
         for log_width, low, high in zip(log_widths, windows[0::2], windows[1::2], strict=True)
     )
-    places = (at + x * exp(log_widths[1]) for x in (*CORE, *FLANK, *_NEAR_FLANK))
+    places = (at + x * exp(log_widths[1]) for x in (*_CORE, *_FLANK, *_NEAR_FLANK))
     core, *flanks = log(n) + log_masses(*places)
     flank = jnp.minimum(*flanks)
-    surplus = exp(core) - 1 - (CORE[1] - CORE[0]) * exp(flank)
-    is_tall = wide > jnp.where(surplus < 1.5, math.log(_TALL_FOR_A_PAIR), math.log(TALL))
-    is_on_one = near > math.log(TALL)
-    return select(is_on_one | (is_tall & is_an_accident(n, surplus, flank)), 1.0, 0.0)
+    surplus = exp(core) - 1 - (_CORE[1] - _CORE[0]) * exp(flank)
+    is_tall = wide > jnp.where(surplus < 1.5, math.log(_TALL_FOR_A_PAIR), math.log(_TALL))
+    is_on_one = near > math.log(_TALL)
+    return select(is_on_one | (is_tall & _is_an_accident(n, surplus, flank, freedom)), 1.0, 0.0)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.distributions.distribution import Distribution
 from jaxhl.inference.intervals.scales import Transform
 
 _STEP = 1e-4  # in standard deviations
@@ -20,8 +19,14 @@ class Approximation(NamedTuple):
     """Columns along which the point is not identified."""
     moves: np.ndarray
     """(k,): the coordinates that were estimated."""
-    dist: Callable[[np.ndarray], Distribution]
-    """The distribution at a point."""
+    params: Callable[[np.ndarray], Any]
+    """At a point: the parameters, in order, that a user's function is given."""
+
+
+def principal_axes(cov: np.ndarray) -> np.ndarray:
+    """Matrices (..., k, k) whose columns are those axes, a standard deviation long."""
+    variances, axes = np.linalg.eigh(np.nan_to_num(cov, posinf=0, neginf=0))
+    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
 
 
 def delta_limits(
@@ -33,8 +38,7 @@ def delta_limits(
     not be one that JAX can trace. One that changes along a ridge has no interval.
     """
     estimate, known = function(law.point), np.isfinite(law.cov).all(axis=(-2, -1))
-    variances, axes = np.linalg.eigh(np.where(known[..., None, None], law.cov, 0))
-    axes = np.moveaxis(axes * np.sqrt(np.maximum(variances, 0))[..., None, :], -1, 0)
+    axes = np.moveaxis(principal_axes(np.where(known[..., None, None], law.cov, 0)), -1, 0)
 
     def slope(way: np.ndarray) -> np.ndarray:
         ahead, behind = (scale.forward(function(law.point + h * way)) for h in (_STEP, -_STEP))

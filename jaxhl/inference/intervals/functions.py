@@ -1,4 +1,4 @@
-"""A user's function of a distribution, at many values of the parameters."""
+"""A user's function of the parameters, at many values of them."""
 
 import contextlib
 from collections.abc import Callable
@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.interface import from_values, values_of
-
 _VALUES = 1 << 20  # results at once
 _TRIED = 3  # lanes
 
 
 class Function:
-    """`f` was written for `dist`, whose parameters may have an axis: of a batch's samples, or of
-    a frame's rows. It is given many lanes at once only if it is seen to treat them one by one."""
+    """`f` takes the parameters in order. It was written for the `values`, which may have an axis:
+    of a batch's samples, or of a frame's rows. It is given many lanes at once only if it is seen to
+    treat them one by one."""
 
-    def __init__(
-        self, f: Callable[[Distribution], Any], dist: Distribution, is_batch: bool
-    ) -> None:
-        self._f, self._dist, self._is_batch = f, dist, is_batch
-        self.estimate = np.asarray(f(dist), float)
-        self.samples = len(values_of(dist)[0]) if is_batch else 1
+    def __init__(self, f: Callable[[Any], Any], values: Any, is_batch: bool) -> None:
+        self._f, self._values, self._is_batch = f, values, is_batch
+        self.estimate = np.asarray(f(values), float)
+        self.samples = len(values[0]) if is_batch else 1
         if is_batch and self.estimate.shape[-1:] != (self.samples,):
             raise ValueError(
                 f"The function's last axis must run over the batch's {self.samples} samples; "
@@ -37,7 +33,7 @@ class Function:
     ) -> np.ndarray:
         """The results (lanes, size), or one of them for each lane. `params` gives those of some
         lanes, as (k, lanes, ...)."""
-        rows = np.size(values_of(self._dist)[0]) // self.samples
+        rows = np.size(self._values[0]) // self.samples
         span, parts = max(_VALUES // max(self.size, rows, 1), 1), []
         for at in (slice(i, i + span) for i in range(0, len(samples), span)):
             results = self._results(params(at), samples[at])
@@ -62,7 +58,7 @@ class Function:
         k, lanes, *rows = params.shape
         shape = (*self.estimate.shape[:-1], 1) if self._is_batch else self.estimate.shape
         spread = params.reshape(k, lanes, *[1] * (len(shape) - len(rows)), *rows)
-        results = np.asarray(self._f(from_values(self._dist, spread)), float)
+        results = np.asarray(self._f(spread), float)
         if results.shape != (lanes, *shape):
             raise ValueError("The function does not broadcast.")
         return results.reshape(lanes, -1)
@@ -72,13 +68,13 @@ class Function:
         results, waiting = np.empty((len(samples), self.size)), np.arange(len(samples))
         if not self._is_batch:
             for lane in waiting:
-                results[lane] = np.ravel(self._f(from_values(self._dist, params[:, lane])))
+                results[lane] = np.ravel(self._f(params[:, lane]))
             return results
         while len(waiting):
             own, places = np.unique(samples[waiting], return_index=True)
-            whole = np.array(values_of(self._dist))
+            whole = np.array(self._values)
             whole[:, own] = params[:, waiting[places]]
-            values = np.asarray(self._f(from_values(self._dist, whole)))
+            values = np.asarray(self._f(whole))
             results[waiting[places]] = values.reshape(self.size, -1).T[own]
             waiting = np.delete(waiting, places)
         return results

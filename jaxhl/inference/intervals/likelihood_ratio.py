@@ -2,27 +2,30 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.data.batches import Batch
 from jaxhl.data.samples import Samples
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import chunk_size
-from jaxhl.estimation.estimates import Estimates, Ranges, from_each_link
+from jaxhl.estimation.coordinates import Ranges
+from jaxhl.estimation.estimates import Estimates, from_each_link
 from jaxhl.estimation.task import Task
-from jaxhl.inference.intervals import rim
+from jaxhl.inference.intervals import rim, rstar
+from jaxhl.inference.intervals.delta import principal_axes
 from jaxhl.inference.intervals.functions import Function
 from jaxhl.inference.intervals.scales import Transform
-from jaxhl.inference.sample_fit import check_method, normal_quantile
-from jaxhl.inference.surface import PlainSurface, Surface
-from jaxhl.optimize.profiles.limits import REASONS, Limits, limits
+from jaxhl.inference.sample_fit import check_method
+from jaxhl.inference.surface import FittedSurface
+from jaxhl.numerics.shapes import Index, Scalar, Vector
+from jaxhl.optimize.profiles.limits import profiled
 from jaxhl.optimize.profiles.sides import Quantities
-from jaxhl.optimize.verdict import CONVERGED, FAILED
-from jaxhl.runtime.devices import placed
+from jaxhl.optimize.verdict import FAILED
+from jaxhl.runtime.devices import on_the_host
 from jaxhl.runtime.progress import progress_bar
-from jaxhl.runtime.settings import own_settings
 from jaxhl.runtime.threads import in_parallel
 
 PROFILE, RSTAR = BY_LIKELIHOOD = "profile", "rstar"
@@ -30,38 +33,76 @@ _TO_THE_RIM = 10  # steps
 _NO_ROOM = 1e-6
 _VALUES = 1 << 20  # rows times quantities, on one surface
 
-OnSurface = Callable[[Surface, np.ndarray], Limits]
-"""The limits (quantities, samples) on the surface of the samples at some positions."""
+
+class Limits(NamedTuple):
+    """For each quantity. A limit is infinite on an open side, and NaN where refits failed."""
+
+    low: np.ndarray
+    high: np.ndarray
+    reason: np.ndarray
+    """The place in `rstar.REASONS` of why the likelihood ratio stands in for r*."""
+
+    @classmethod
+    def none(cls, *shape: int) -> "Limits":
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8))
+
+    def reshape(self, *shape: int) -> "Limits":
+        return Limits(*(field.reshape(shape) for field in self))
+
+    def put(self, samples: Any, part: "Limits") -> None:
+        for whole, field in zip(self, part, strict=True):
+            whole[:, samples] = field
 
 
-def on(surface: Callable[[], Surface], work: OnSurface, positions: Any = (0,)) -> Limits:
-    with placed("small"), own_settings(), np.errstate(all="ignore"):
+OnSurface = Callable[[FittedSurface, Index], Limits]
+"""The limits (quantities, samples) on the surface of the samples at some positions of a batch."""
+
+
+def on(surface: Callable[[], FittedSurface], work: OnSurface, positions: Any = (0,)) -> Limits:
+    with on_the_host():
         return work(surface(), np.asarray(positions))
 
 
-def on_samples(
-    task: Task, samples: Samples, found: Estimates, count: int, work: OnSurface, positions: Any
+def on_each(
+    surface_of: Callable[[Index], FittedSurface],
+    status: np.ndarray,
+    width: int,
+    count: int,
+    work: OnSurface,
+    positions: Index | None = None,
 ) -> Limits:
-    """Of some of a batch's samples. Those that have no estimate have no limits."""
-    result, kept = _none(count, len(samples)), np.flatnonzero(found.status < FAILED)
-    size = max(_VALUES // (count * max(samples.width, 32)), 1)
-    for some in np.split(kept, range(size, len(kept), size)) if len(kept) else ():
-        given = task.for_rows(some), samples[some], found.take(some), False
-        part = on(functools.partial(PlainSurface, *given), work, positions[some])
-        for whole, field in zip(result, part, strict=True):
-            whole[:, some] = field
+    """Of `count` quantities, for samples of `width` rows. Those with no estimate have no limits."""
+    result, kept = Limits.none(count, len(status)), np.flatnonzero(status < FAILED)
+    size = max(_VALUES // (count * max(width, 32)), 1)
+    for some in (kept[i : i + size] for i in range(0, len(kept), size)):
+        places = some if positions is None else positions[some]
+        result.put(some, on(functools.partial(surface_of, some), work, places))
     return result
+
+
+def on_samples(
+    task: Task,
+    samples: Samples,
+    found: Estimates,
+    count: int,
+    work: OnSurface,
+    positions: Index | None = None,
+) -> Limits:
+    def surface_of(some: Index) -> FittedSurface:
+        own = task.for_rows(some), samples[some], found.take(some)
+        return FittedSurface.of_samples(*own, is_alone=False)
+
+    return on_each(surface_of, found.status, samples.width, count, work, positions)
 
 
 def on_batch(task: Task, batch: Batch, found: Estimates, count: int, work: OnSurface) -> Limits:
     check_method(task.method)
-    result, numbers = _none(count, len(batch)), np.arange(len(batch))
+    result, numbers = Limits.none(count, len(batch)), np.arange(len(batch))
 
     def of_chunk(chunk: tuple[Any, Samples]) -> int:
         at, samples = chunk
         part = on_samples(task.for_rows(at), samples, found.take(at), count, work, numbers[at])
-        for whole, field in zip(result, part, strict=True):
-            whole[:, at] = field
+        result.put(at, part)
         return len(samples)
 
     with progress_bar(len(batch), "samples") as advance:
@@ -71,78 +112,94 @@ def on_batch(task: Task, batch: Batch, found: Estimates, count: int, work: OnSur
 
 
 def of_parameters(ranges: Ranges, names: tuple[str, ...], level: float, method: str) -> OnSurface:
-    places = np.array([list(ranges).index(name) for name in names], int)
-    chosen = {name: ranges[name] for name in names}
-    is_linear = np.array([(p.low, p.high) == (-np.inf, np.inf) for p in chosen.values()])
-
-    def work(surface: Surface, _: np.ndarray) -> Limits:
-        own, rows = _pairs(len(places), surface)
-
-        def at(points: np.ndarray, which: np.ndarray) -> np.ndarray:
-            return surface.links(points, rows[which])[places[own[which]], np.arange(len(which))]
-
-        estimates = surface.estimates.links[rows, places[own]]
-        quantities = Quantities(at, rows, estimates, is_linear[own], are_parameters=True)
-        found = _reshaped(limits(surface, quantities, level, method == RSTAR), len(places))
-        low, high = (from_each_link(chosen, links.T).T for links in found[:2])
-        return Limits(low, high, found.reason)
-
-    return work
+    return functools.partial(_of_parameters, ranges, names, level, method)
 
 
 def of_function(
     function: Function, designs: Any, scale: Transform, level: float, method: str
 ) -> OnSurface:
-    def work(surface: Surface, positions: np.ndarray) -> Limits:
-        own, rows = _pairs(function.size, surface)
+    return functools.partial(_of_function, function, designs, scale, level, method)
 
-        def of_each(results: np.ndarray) -> np.ndarray:
-            whole = np.broadcast_to(results, function.estimate.shape)
-            return whole.reshape(function.size, -1)[own, positions[rows]]
 
-        estimates, scales = of_each(function.estimate), Transform(of_each(scale.names))
+def _of_parameters(
+    ranges: Ranges,
+    names: tuple[str, ...],
+    level: float,
+    method: str,
+    surface: FittedSurface,
+    _: Index,
+) -> Limits:
+    chosen = {name: ranges[name] for name in names}
+    own, rows = _pairs(len(names), surface)
+    places = np.array([list(ranges).index(name) for name in names], int)[own]
+    is_linear = np.array([(p.low, p.high) == (-np.inf, np.inf) for p in chosen.values()])[own]
 
-        def at(points: np.ndarray, which: np.ndarray) -> np.ndarray:
-            def laws(lanes: slice) -> np.ndarray:
-                return surface.laws(points[:, lanes], rows[which[lanes]], designs)
+    def at(points: Vector, which: Index) -> Scalar:
+        links = surface.problem.coordinates.own_links(points, rows[which])
+        return links[places[which], np.arange(len(which))]
 
-            values = function(laws, positions[rows[which]], own[which])
-            return Transform(scales.names[which]).forward(values)
+    estimates = surface.estimates.links[rows, places]
+    quantities = Quantities(at, rows, estimates, is_linear, are_parameters=True)
+    low, high, reason = _limits(surface, quantities, level, method).reshape(len(names), -1)
+    return Limits(from_each_link(chosen, low.T).T, from_each_link(chosen, high.T).T, reason)
 
-        quantities = Quantities(at, rows, scales.forward(estimates), scales.has_unit)
-        low, high, reason = limits(surface, quantities, level, method == RSTAR)
-        in_doubt = (estimates == np.inf) | (estimates == -np.inf) | np.isnan(low) | np.isnan(high)
-        if len(which := np.flatnonzero(in_doubt & (surface.estimates.status[rows] == CONVERGED))):
-            low[which], high[which] = _on_the_rim(surface, quantities, level, which, low, high)
-        low, high = (scales.backward(each) for each in (low, high))
-        # Next to 1, a probability has too few digits to be followed, and too little room to matter.
-        is_near_one = (scales.backward(np.inf) == 1) & (estimates > 1 - _NO_ROOM)
-        high = np.where(np.isnan(high) & is_near_one, 1, high)
-        found = Limits(np.minimum(low, estimates), np.maximum(high, estimates), reason)
-        return _reshaped(found, function.size)
 
-    return work
+def _of_function(
+    function: Function,
+    designs: Any,
+    scale: Transform,
+    level: float,
+    method: str,
+    surface: FittedSurface,
+    positions: Index,
+) -> Limits:
+    own, rows = _pairs(function.size, surface)
+
+    def of_each(results: np.ndarray) -> np.ndarray:
+        whole = np.broadcast_to(results, function.estimate.shape)
+        return whole.reshape(function.size, -1)[own, positions[rows]]
+
+    def at(points: Vector, which: Index) -> Scalar:
+        def laws(lanes: slice) -> np.ndarray:
+            return surface.problem.coordinates.laws(points[:, lanes], rows[which[lanes]], designs)
+
+        values = function(laws, positions[rows[which]], own[which])
+        return Transform(scales.names[which]).forward(values)
+
+    estimates, scales = of_each(function.estimate), Transform(of_each(scale.names))
+    quantities = Quantities(at, rows, scales.forward(estimates), scales.has_unit)
+    low, high, reason = _limits(surface, quantities, level, method)
+    in_doubt = np.isinf(estimates) | np.isnan(low) | np.isnan(high)
+    if len(which := np.flatnonzero(in_doubt & surface.is_converged[rows])):
+        low[which], high[which] = _on_the_rim(surface, quantities, level, which, low, high)
+    low, high = scales.backward(low), scales.backward(high)
+    # Next to 1, a probability has too few digits to be followed, and too little room to matter.
+    is_near_one = (scales.backward(np.inf) == 1) & (estimates > 1 - _NO_ROOM)
+    high = np.where(np.isnan(high) & is_near_one, 1, high)
+    found = Limits(np.minimum(low, estimates), np.maximum(high, estimates), reason)
+    return found.reshape(function.size, -1)
+
+
+def _limits(surface: FittedSurface, quantities: Quantities, level: float, method: str) -> Limits:
+    profiles, reason = profiled(surface, quantities, level), np.zeros(len(quantities.rows), np.int8)
+    if method == RSTAR:
+        profiles, reason = rstar.modified(profiles)
+    return Limits(*profiles.limits(), reason)
 
 
 def _on_the_rim(
-    surface: Surface, quantities: Quantities, level: float, which: np.ndarray, low: Any, high: Any
+    surface: FittedSurface, quantities: Quantities, level: float, which: Index, low: Any, high: Any
 ) -> Any:
     """The limits of some quantities, mended where the region reaches an infinite value."""
     problem, rows, z = surface.problem, quantities.rows[which], normal_quantile(level)
     hess = problem.evaluate(surface.point[:, rows], rows).holding(problem.free).hess
-    roots = rim.root_of(np.linalg.pinv(hess.T) * (problem.free & problem.free.T))
+    roots = principal_axes(np.linalg.pinv(hess.T) * (problem.free & problem.free.T))
 
-    def value(directions: np.ndarray, lanes: np.ndarray) -> np.ndarray:
-        centre, way = (
-            surface.point[:, rows[lanes]],
-            np.einsum("lij,jl->il", roots[lanes], directions),
-        )
-        reach = np.full(len(lanes), z)
+    def value(directions: Vector, lanes: Index) -> Scalar:
+        centre, best = surface.point[:, rows[lanes]], surface.value[rows[lanes]]
+        way, reach = np.einsum("lij,jl->il", roots[lanes], directions), np.full(len(lanes), z)
         for _ in range(_TO_THE_RIM):
-            fall = (
-                problem.evaluate(centre + reach * way, rows[lanes]).value
-                - surface.value[rows[lanes]]
-            )
+            fall = problem.evaluate(centre + reach * way, rows[lanes]).value - best
             reach *= np.nan_to_num(z / np.sqrt(2 * fall), nan=0.5).clip(0.5, 2) ** 0.8
         return quantities.at(centre + reach * way, which[lanes])
 
@@ -157,8 +214,8 @@ def methods_used(method: str, reason: np.ndarray) -> Any:
 def remarks(found: Limits, tried: Any, subject: str, needle: bool) -> str:
     """What the user must know of these limits, of which some were `tried`; also as a warning."""
     texts, total = [], found.reason.size
-    counts = np.bincount(found.reason.ravel(), minlength=len(REASONS))
-    for count, reason in zip(counts[1:], REASONS[1:], strict=True):
+    counts = np.bincount(found.reason.ravel(), minlength=len(rstar.REASONS))
+    for count, reason in zip(counts[1:], rstar.REASONS[1:], strict=True):
         some = "" if count == total else f" in {count} of {total} intervals"
         texts += [f"The likelihood ratio stands in for r*{some}, as {reason}."] * bool(count)
     if lost := int((np.isnan(found[:2]) & tried).sum()):
@@ -173,15 +230,7 @@ def remarks(found: Limits, tried: Any, subject: str, needle: bool) -> str:
     return " ".join(texts)
 
 
-def _none(*shape: int) -> Limits:
-    return Limits(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8))
-
-
-def _pairs(count: int, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+def _pairs(count: int, surface: FittedSurface) -> tuple[Index, Index]:
     """Each of so many quantities, for each sample."""
-    own, rows = np.indices((count, len(surface.samples))).reshape(2, -1)
+    own, rows = np.indices((count, len(surface.value))).reshape(2, -1)
     return own, rows
-
-
-def _reshaped(found: Limits, count: int) -> Limits:
-    return Limits(*(field.reshape(count, -1) for field in found))

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxhl.estimation.estimates import Estimates, Ranges, from_each_link
+from jaxhl.estimation.coordinates import Ranges
+from jaxhl.estimation.estimates import Estimates, from_each_link
 from jaxhl.inference.intervals.remarks import with_note
 from jaxhl.inference.resampling import bootstrap
 from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import CONVERGED
+from jaxhl.storage import Stored
 
 WALD, REFITTING = ("transformed", "wald"), ("profile", "rstar", "bootstrap")
 
 
-class Intervals(dict[str, tuple[Any, Any]]):
+class Intervals(Stored, dict[str, tuple[Any, Any]]):
     """(low, high) by parameter name."""
 
     refits: dict[str, int] | None = None

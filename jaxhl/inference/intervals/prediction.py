@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, quantile_at_log_odds, values_of
 from jaxhl.errors import FitWarning, warn
 from jaxhl.inference.intervals.weighting import MOST_DRAWS, weighted_draws
 from jaxhl.inference.resampling import bootstrap
-from jaxhl.inference.sample_fit import SampleFit, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import CONVERGED
-from jaxhl.runtime.devices import placed
-from jaxhl.runtime.settings import own_settings
+from jaxhl.runtime.devices import on_the_host
 
 _TAILS, _HALVINGS = (-7.0, 2.0), 17  # the range of `_log_odds`
 _VALUES = 1 << 20
@@ -33,7 +33,7 @@ def prediction_limits(
     tail, shape = (1 - level) / 2, np.shape(values_of(dist)[0])
     if not fitted.free_names:
         return np.array([dist.ppf(tail), dist.isf(tail)])
-    with placed("small"), own_settings(), np.errstate(all="ignore"):
+    with on_the_host():
         surface = fitted.surface() if _has_a_peak(fitted) else None
         weighted = surface and weighted_draws(surface)
         if not weighted:
@@ -44,7 +44,7 @@ def prediction_limits(
             own = from_values(dist, (np.atleast_1d(value)[rows] for value in values_of(dist)))
             if surface and weighted:
                 points, weights = weighted
-                laws = surface.laws(points, np.zeros(len(weights), int), some)
+                laws = surface.problem.coordinates.laws(points, np.zeros(len(weights), int), some)
             else:
                 laws, weights = fitted.laws(links, some), np.full(len(links), 1 / len(links))
             others = from_values(dist, laws.reshape(len(laws), len(weights), -1))

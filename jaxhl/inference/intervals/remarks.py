@@ -7,9 +7,9 @@ import numpy as np
 from jaxhl.optimize.verdict import CONVERGED
 
 
-def explained(estimate: Any, low: Any, high: Any, status: Any, subject: str, ends: Any = ()) -> str:
-    """The note of some intervals, whose last axis may run over samples. `ends` are those of the
-    range, if they are finite."""
+def explained(estimate: Any, low: Any, high: Any, status: Any, subject: str, ends: Any) -> str:
+    """The note of some intervals, whose last axis may run over samples. `ends` are the two of the
+    range."""
     estimate, low, high = np.broadcast_arrays(estimate, low, high)
     is_missing, is_converged = np.isnan(low) | np.isnan(high), status == CONVERGED
     slack = 1e-9 * abs(np.where(np.isfinite(estimate), estimate, 0))
@@ -21,7 +21,7 @@ def explained(estimate: Any, low: Any, high: Any, status: Any, subject: str, end
             np.isfinite(estimate) & (np.isinf(low) | np.isinf(high))
         ),
         "has a limit at the end of its range, as the data do not bound it on that side": (
-            (np.isin(low, ends) & (low < estimate)) | (np.isin(high, ends) & (high > estimate))
+            _is_at(low, ends[0], estimate) | _is_at(high, ends[1], estimate)
         ),
         "has limits that leave out the estimate, as the refits are biased or too few": (
             (low > estimate + slack) | (high < estimate - slack)
@@ -35,6 +35,10 @@ def explained(estimate: Any, low: Any, high: Any, status: Any, subject: str, end
         "is not defined there, or a covariate is missing": is_converged & np.isnan(estimate),
     }
     return " ".join(_sentence(subject, *each) for each in faults.items() if each[1].any())
+
+
+def _is_at(limit: Any, end: Any, estimate: Any) -> Any:
+    return (limit == end) & np.isfinite(limit) & (limit != estimate) & ~np.isnan(estimate)
 
 
 def _sentence(subject: str, fault: str, where: np.ndarray) -> str:

@@ -29,12 +29,6 @@ def mended(value: OnTheRim, roots: np.ndarray, estimate: Any, low: Any, high: An
     return limits
 
 
-def root_of(cov: np.ndarray) -> np.ndarray:
-    """Matrices (..., k, k) whose columns are the principal axes, a standard deviation long."""
-    variances, axes = np.linalg.eigh(np.nan_to_num(cov, posinf=0, neginf=0))
-    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
-
-
 def _least(value: Callable[..., np.ndarray], roots: np.ndarray) -> np.ndarray:
     """By steepest descent, from the best of each parameter's own extremes and some other starts."""
     count, k = roots.shape[:2]

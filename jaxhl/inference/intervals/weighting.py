@@ -5,7 +5,7 @@ For a location and a scale in log time, predictions that are averaged over them 
 
 import numpy as np
 
-from jaxhl.inference.surface import Surface
+from jaxhl.inference.surface import FittedSurface
 from jaxhl.numerics.matrices import diagonal
 
 _FEWEST_DRAWS, MOST_DRAWS, _WORK = 1 << 8, 1 << 14, 1 << 22  # the last is draws times rows
@@ -17,15 +17,15 @@ Weighted = tuple[np.ndarray, np.ndarray]
 """Points (k, draws), and weights that add up to 1."""
 
 
-def weighted_draws(surface: Surface) -> Weighted | None:
+def weighted_draws(surface: FittedSurface) -> Weighted | None:
     """None where they cannot be trusted."""
     from scipy.stats import qmc
 
-    if surface.has_moving_support:
+    if surface.problem.has_moving_support:
         return None
-    power = int(np.log2(np.clip(_WORK / surface.samples.width, _FEWEST_DRAWS, MOST_DRAWS)))
+    power = int(np.log2(np.clip(_WORK / surface.problem.samples.width, _FEWEST_DRAWS, MOST_DRAWS)))
     uniform = qmc.Sobol(surface.problem.free.sum() + 1, seed=0).random_base2(power).T + 2.0**-31
-    failures = (surface.samples.counts * surface.samples.event).sum()
+    failures = (surface.problem.samples.counts * surface.problem.samples.event).sum()
     found = _from_a_funnel(surface, uniform[1:]) if failures <= _VERY_FEW else None
     found = found or _from_students_t(surface, uniform, float(np.clip(failures / 5, 3, 100)))
     if not found:
@@ -34,7 +34,9 @@ def weighted_draws(surface: Surface) -> Weighted | None:
     return found[0][:, kept], found[1][kept]
 
 
-def _from_students_t(surface: Surface, uniform: np.ndarray, freedom: float) -> Weighted | None:
+def _from_students_t(
+    surface: FittedSurface, uniform: np.ndarray, freedom: float
+) -> Weighted | None:
     from scipy import stats
 
     t = stats.norm.ppf(uniform[1:]) / np.sqrt(stats.chi2.ppf(uniform[0], freedom) / freedom)
@@ -52,7 +54,7 @@ def _from_students_t(surface: Surface, uniform: np.ndarray, freedom: float) -> W
     return None if is_lost else (points, weights)
 
 
-def _from_a_funnel(surface: Surface, uniform: np.ndarray) -> Weighted | None:
+def _from_a_funnel(surface: FittedSurface, uniform: np.ndarray) -> Weighted | None:
     """A very few failures leave the spread of the law in such doubt that its location has no
     variance. So one coordinate is drawn first, whichever serves best, and the others as widely as
     the curvature there says."""
@@ -73,11 +75,11 @@ def _from_a_funnel(surface: Surface, uniform: np.ndarray) -> Weighted | None:
     return best if _effective(best[1]) >= _EFFECTIVE else None
 
 
-def _hessians(surface: Surface, points: np.ndarray) -> np.ndarray:
+def _hessians(surface: FittedSurface, points: np.ndarray) -> np.ndarray:
     return surface.problem.evaluate(points, np.zeros(points.shape[1], int)).hess
 
 
-def _weights(surface: Surface, points: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+def _weights(surface: FittedSurface, points: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     values = surface.problem.evaluate(points, np.zeros(points.shape[1], int)).value
     logs = np.nan_to_num(surface.value - values - log_density, nan=-np.inf)
     weights = np.exp(logs - logs.max())

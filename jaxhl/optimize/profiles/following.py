@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxhl.numerics.shapes import Flag, Index, Scalar, Vector
 from jaxhl.optimize.profiles.sides import Marks, Sides
 from jaxhl.optimize.stages import Stage
 
@@ -18,128 +19,142 @@ there; or the refits fail."""
 _GOING = -1
 
 _FREELY, _HELD, _RELEASED = Stage(40), Stage(25, held=True), Stage(15)
-_AT_AN_EDGE, _BACK = 10.0, 3.0  # coordinates
+_AT_AN_EDGE = 10.0  # a coordinate
+_BACK = 3.0  # and that to which a stuck refit retreats
 _STRAINED = 10.0  # in log-likelihood: the fall's slope times the distance
 _STIFFNESS = 10.0  # a spring then stretches by about a tenth of the distance
 _CLOSE = 3e-5, 5e-4  # in the root, at an optimum and at an edge; a last step is taken unseen
-_NARROW, _SHORT = 1e-5, 0.05  # shares of the distance: a jump, and a step that cannot lose its way
+_NARROW = 1e-5  # of the distance: a bracket this narrow holds a jump
+_SHORT = 0.05  # of the distance: a step that cannot lose its way
 _STALLED = 3.0, 1e3  # the target over the distance, if the refit has failed and if not
 _FAR_OUT, _REACH = 3.0, 30.0  # in e-folds
-_SLOW, _TRIES = 6, 50
+_SLOW = 6  # narrowings of a bracket, after which the secant is in doubt
+_TRIES = 50
 
-Root = Callable[[np.ndarray, Marks], np.ndarray]
+Root = Callable[[Index, Marks], Scalar]
 
 
 class Stops(NamedTuple):
     """Where each side has stopped, and why."""
 
-    outcome: np.ndarray
-    distance: np.ndarray
+    outcome: Index
+    distance: Scalar
     marks: Marks
 
-    def put(self, index: np.ndarray, stops: "Stops") -> None:
+    @classmethod
+    def lost(cls, marks: Marks, distance: float) -> "Stops":
+        count = len(marks.distance)
+        return cls(np.full(count, LOST), np.full(count, distance), marks.copy())
+
+    def put(self, index: Index, stops: "Stops") -> None:
         self.outcome[index], self.distance[index] = stops.outcome, stops.distance
         self.marks.put(index, stops.marks)
 
-    def take(self, index: np.ndarray) -> "Stops":
+    def take(self, index: Index) -> "Stops":
         return Stops(self.outcome[index], self.distance[index], self.marks.take(index))
 
 
-class _State(NamedTuple):
+class _Bracket(NamedTuple):
+    """The state of a secant method that is safeguarded by bisection."""
+
+    which: Index
+    """The sides."""
+    goal: Scalar
     latest: Marks
     before: Marks
+    """The secant goes through these two."""
     inner: Marks
     outer: Marks
-    """Its distance is inf until the goal has been passed."""
-    stride: np.ndarray
+    """The limit is between these two. The outer distance is inf until the goal has been passed."""
+    stride: Scalar
     """The longest step to try, since a longer one was lost."""
-    narrowings: np.ndarray
+    narrowings: Scalar
 
-    def take(self, index: np.ndarray) -> "_State":
-        latest, before, inner, outer = (marks.take(index) for marks in self[:4])
-        return _State(latest, before, inner, outer, self.stride[index], self.narrowings[index])
+    def take(self, index: Flag) -> "_Bracket":
+        return _Bracket._make(x.take(index) if isinstance(x, Marks) else x[index] for x in self)
 
 
-def stiffness_at(
-    sides: Sides, which: np.ndarray, distance: np.ndarray, goal: np.ndarray
-) -> np.ndarray:
+class _Spring(NamedTuple):
+    target: Scalar
+    stiffness: Scalar
+
+
+def stiffness_at(sides: Sides, which: Index, distance: Scalar, goal: Scalar) -> Scalar:
     return _STIFFNESS * np.maximum(goal, 1) ** 2 / np.maximum(distance, sides.first[which]) ** 2
 
 
 def follow(
-    sides: Sides,
-    which: np.ndarray,
-    goal: np.ndarray,
-    before: Marks,
-    latest: Marks,
-    root: Root | None = None,
+    sides: Sides, which: Index, goal: Scalar, before: Marks, latest: Marks, root: Root | None = None
 ) -> Stops:
     """These sides, from the line through two marks of each; the origin is one of the two. A `root`
     replaces the likelihood's, and loses a side at once where it is NaN."""
-    is_inside, zero = latest.root < goal, np.zeros(len(which))
-    outer = latest._replace(distance=np.where(is_inside, np.inf, latest.distance))
-    state = _State(latest, before, latest.where(is_inside, before), outer, zero + np.inf, zero)
-    stops, live = (
-        Stops(np.full(len(which), LOST), zero * np.nan, latest.copy()),
-        np.arange(len(which)),
+    is_inside = latest.root < goal
+    bracket = _Bracket(
+        which,
+        goal,
+        latest,
+        before,
+        inner=latest.where(is_inside, before),
+        outer=latest._replace(distance=np.where(is_inside, np.inf, latest.distance)),
+        stride=np.full(len(which), np.inf),
+        narrowings=np.zeros(len(which)),
     )
+    stops, live = Stops.lost(latest, distance=np.nan), np.arange(len(which))
     for _ in range(_TRIES):
-        own, aim = which[live], goal[live]
-        target, stiffness, start = _proposal(sides, own, aim, state)
-        new = refit(sides, own, target, stiffness, start)
+        spring, start = _proposal(sides, bracket)
+        new = refit(sides, bracket.which, spring.target, spring.stiffness, start)
         if root is not None:
-            new = new._replace(root=root(own, new))
-        state, ended = _updated(sides, own, aim, state, new, target, stiffness)
+            new = new._replace(root=root(bracket.which, new))
+        bracket, ended = _updated(sides, bracket, spring, new)
         if root is not None:
             ended.outcome[np.isnan(new.root)] = LOST
         stops.put(live, ended)
-        going = ended.outcome == _GOING
-        live, state = live[going], state.take(going)
+        is_going = ended.outcome == _GOING
+        live, bracket = live[is_going], bracket.take(is_going)
         if not len(live):
             break
     stops.outcome[live] = LOST
     return stops
 
 
-def refit(
-    sides: Sides, which: np.ndarray, target: np.ndarray, stiffness: np.ndarray, start: np.ndarray
-) -> Marks:
+def refit(sides: Sides, which: Index, target: Scalar, stiffness: Scalar, start: Vector) -> Marks:
     """On the way to an edge, the valley is so flat and so bent that Newton's steps along it keep
     all others short. So the coordinate that leads there is held at first."""
     problem, marks = sides.surface.problem, sides.origin.take(which)
     least, most = problem.floor + 0.1, problem.tolerances.reach - 0.1
 
-    def rest(some: np.ndarray, points: np.ndarray, *stages: Stage) -> None:
+    def redo(marks: Marks, some: Flag, points: Vector, *stages: Stage) -> None:
         if some.any():
             points = np.clip(points[:, some], least, most)
-            movable = abs(points) < abs(points).max(axis=0)
-            marks.put(
-                some,
-                sides.rest(which[some], target[some], stiffness[some], points, stages, movable),
-            )
+            movable = abs(points) < _extent(points)
+            rested = sides.rest(which[some], target[some], stiffness[some], points, stages, movable)
+            marks.put(some, rested)
 
-    is_far = abs(start).max(axis=0) > _AT_AN_EDGE
-    rest(~is_far, start, _FREELY)
-    rest(is_far, start, _HELD, _RELEASED)
+    is_far = _extent(start) > _AT_AN_EDGE
+    redo(marks, ~is_far, start, _FREELY)
+    redo(marks, is_far, start, _HELD, _RELEASED)
     # Such a valley may narrow until nothing can move across it. Then back out, and try again.
-    is_stuck = ~marks.strict & (abs(marks.point).max(axis=0) > _AT_AN_EDGE)
-    is_stuck &= marks.force * np.maximum(marks.distance, sides.first[which]) > _STRAINED
+    is_strained = marks.force * np.maximum(marks.distance, sides.first[which]) > _STRAINED
+    is_stuck = ~marks.strict & (_extent(marks.point) > _AT_AN_EDGE) & is_strained
     if is_stuck.any():
-        stuck = marks.copy()
-        rest(is_stuck, stuck.point * _BACK / abs(stuck.point).max(axis=0), _FREELY)
-        is_better = marks.energy(target, stiffness) < stuck.energy(target, stiffness)
-        marks = marks.where(is_better, stuck)
+        again = marks.copy()
+        redo(again, is_stuck, marks.point * _BACK / _extent(marks.point), _FREELY)
+        marks = again.where(
+            again.energy(target, stiffness) < marks.energy(target, stiffness), marks
+        )
     # A search stops as soon as it meets the end of a coordinate's range.
-    is_pinned = abs(marks.point).max(axis=0) > most
-    rest(is_pinned, marks.point, _HELD)
+    is_pinned = _extent(marks.point) > most
+    redo(marks, is_pinned, marks.point, _HELD)
     return marks._replace(strict=marks.strict & ~is_pinned)
 
 
-def _proposal(
-    sides: Sides, which: np.ndarray, goal: np.ndarray, state: _State
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By the secant where that is safe: the next target, the spring's stiffness, and a start."""
-    latest, before, inner, outer, stride, narrowings = state
+def _extent(points: Vector) -> Scalar:
+    return abs(points).max(axis=0)
+
+
+def _proposal(sides: Sides, bracket: _Bracket) -> tuple[_Spring, Vector]:
+    """The next spring, by the secant where that is safe; and a start."""
+    which, goal, latest, before, inner, outer, stride, narrowings = bracket
     # A soft spring cannot hold a point where the profile bends downward.
     firmer = 2 ** np.clip(narrowings - _SLOW, 0, 10)
     stiffness = stiffness_at(sides, which, inner.distance, goal) * firmer
@@ -149,66 +164,69 @@ def _proposal(
     longest = near + np.maximum(near, 1.5 * sides.first[which])
     onward = np.where(secant > near, np.minimum(secant, longest), longest)
     is_safe = (secant > near) & (secant < far) & ((narrowings < _SLOW) | (narrowings % 2 == 1))
-    target = np.where(far < np.inf, np.where(is_safe, secant, (near + far) / 2), onward)
-    target = np.minimum(target, near + stride)
+    between = np.where(is_safe, secant, (near + far) / 2)
+    target = np.minimum(np.where(far < np.inf, between, onward), near + stride)
 
     share = (target - here) / (here - there)
     is_smooth = latest.strict & before.strict & (abs(share) < 3) & (stride == np.inf)
     ahead = latest.point + share * (latest.point - before.point)
-    return target, stiffness, np.where(is_smooth, ahead, inner.point)
+    return _Spring(target, stiffness), np.where(is_smooth, ahead, inner.point)
 
 
-def _updated(
-    sides: Sides,
-    which: np.ndarray,
-    goal: np.ndarray,
-    state: _State,
-    new: Marks,
-    target: np.ndarray,
-    stiffness: np.ndarray,
-) -> tuple[_State, Stops]:
-    last = state.inner
-    size, step = np.maximum(last.distance, sides.first[which]), target - last.target(stiffness)
-    inside = new.root < goal
-    # A refit that leaves an optimum for an edge, or fails, may have been sent too far at once.
-    doubtful = (new.failed | (last.strict & ~new.strict)) & (step > _SHORT * size)
-    behind = new.distance < last.distance - _NARROW * size
-    outside = (new.root >= goal) & ~doubtful & ~behind
-    lost = ~inside & ~outside
-    inner, outer = new.where(inside, last), new.where(outside, state.outer)
-    state = _State(
-        latest=state.latest.where(lost, new),
-        before=state.before.where(lost, state.latest),
+def _updated(sides: Sides, old: _Bracket, spring: _Spring, new: Marks) -> tuple[_Bracket, Stops]:
+    """With a new mark; and where each side stops, if it does."""
+    last, goal, stiffness = old.inner, old.goal, spring.stiffness
+    size = np.maximum(last.distance, sides.first[old.which])
+    step = spring.target - last.target(stiffness)
+    is_inside = new.root < goal
+    is_outside = (new.root >= goal) & _is_credible(last, new, step, size)
+    is_lost = ~is_inside & ~is_outside
+    inner, outer = new.where(is_inside, last), new.where(is_outside, old.outer)
+    bracket = old._replace(
+        latest=old.latest.where(is_lost, new),
+        before=old.before.where(is_lost, old.latest),
         inner=inner,
         outer=outer,
-        stride=np.where(lost, step / 2, 1.5 * state.stride),
-        narrowings=state.narrowings + (outer.distance < np.inf),
+        stride=np.where(is_lost, step / 2, 1.5 * old.stride),
+        narrowings=old.narrowings + (outer.distance < np.inf),
     )
 
-    met = ~lost & (abs(new.root - goal) < np.where(new.strict, *_CLOSE))
-    unbounded = inside & (outer.distance == np.inf)
-    is_open = unbounded & _levels_off(sides, which, goal, last, new)
+    has_met = ~is_lost & (abs(new.root - goal) < np.where(new.strict, *_CLOSE))
+    is_unbounded = is_inside & (outer.distance == np.inf)
+    is_open = is_unbounded & _levels_off(sides, old, new)
     jumps = outer.target(stiffness) - inner.target(stiffness) < _NARROW * size
-    jumps |= outside & (new.force == 0) & (last.distance == 0)  # a branch that is all too low
-    stalled = inside & (target > np.where(new.failed, *_STALLED) * np.maximum(new.distance, size))
-    stalled &= unbounded | new.failed
+    jumps |= is_outside & (new.force == 0) & (last.distance == 0)  # a branch that is all too low
+    has_stalled = is_inside & (is_unbounded | new.failed) & _will_not_follow(spring, new, size)
     outcome = np.select(
-        [met, is_open, jumps | stalled, lost & (step < _NARROW * size)],
+        [has_met, is_open, jumps | has_stalled, is_lost & (step < _NARROW * size)],
         [CLOSED, OPEN, ABRUPT, LOST],
-        _GOING,
+        default=_GOING,
     )
-    marks = new.where(met, inner)
-    rest = np.nan_to_num((goal - new.root) * np.sqrt(2 * new.fall) / new.force, posinf=0, neginf=0)
-    return state, Stops(outcome, marks.distance + np.where(met, rest, 0), marks)
+    marks = new.where(has_met, inner)
+    distance = marks.distance + np.where(has_met, _last_step(new, goal), 0)
+    return bracket, Stops(outcome, distance, marks)
 
 
-def _levels_off(
-    sides: Sides, which: np.ndarray, goal: np.ndarray, last: Marks, new: Marks
-) -> np.ndarray:
+def _is_credible(last: Marks, new: Marks, step: Scalar, size: Scalar) -> Flag:
+    """A refit that leaves an optimum for an edge, or fails, may have been sent too far at once."""
+    is_doubtful = (new.failed | (last.strict & ~new.strict)) & (step > _SHORT * size)
+    is_behind = new.distance < last.distance - _NARROW * size
+    return ~is_doubtful & ~is_behind
+
+
+def _will_not_follow(spring: _Spring, new: Marks, size: Scalar) -> Flag:
+    return spring.target > np.where(new.failed, *_STALLED) * np.maximum(new.distance, size)
+
+
+def _last_step(marks: Marks, goal: Scalar) -> Scalar:
+    """To the goal, along the tangent."""
+    step = (goal - marks.root) * np.sqrt(2 * marks.fall) / marks.force
+    return np.nan_to_num(step, posinf=0, neginf=0)
+
+
+def _levels_off(sides: Sides, old: _Bracket, new: Marks) -> Flag:
     """Whether, going on as it has lately, the root would stay far short of the goal."""
-    near, here = (sides.e_folds(which, each.distance) for each in (last, new))
-    rise = (new.root - last.root) * (_REACH - here)
-    is_level = (
-        (near > _FAR_OUT) & (here > near + 0.3) & (4 * rise < (goal - new.root) * (here - near))
-    )
-    return is_level | (here >= _REACH)
+    near, here = (sides.e_folds(old.which, each.distance) for each in (old.inner, new))
+    rise = (new.root - old.inner.root) * (_REACH - here)
+    falls_short = 4 * rise < (old.goal - new.root) * (here - near)
+    return ((near > _FAR_OUT) & (here > near + 0.3) & falls_short) | (here >= _REACH)

@@ -12,10 +12,11 @@ import numpy as np
 
 from jaxhl.numerics.differences import derivatives
 from jaxhl.numerics.matrices import diagonal
+from jaxhl.numerics.shapes import Index, Matrix, Scalar, Vector
 from jaxhl.optimize.problem import Evaluation, Problem, Subset
 
-Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Of points (k, lanes), and the number of each lane's spring."""
+Function = Callable[[Vector, Index], Scalar]
+"""Of points, and the number of each lane's spring."""
 
 _STEP = 2e-3  # of the distance over which one observation's law changes
 _ROUNDING = 1e-11  # a function may be a quadrature
@@ -26,13 +27,13 @@ class Pulled(Subset):
     function is below its target: a better point further on is not held back."""
 
     def __init__(
-        self, base: Problem, rows: np.ndarray, function: Function, target: Any, stiffness: Any
+        self, base: Problem, rows: Index, function: Function, target: Scalar, stiffness: Scalar
     ) -> None:
         super().__init__(base, rows)
         self.function, self.target, self.stiffness = function, target, stiffness
         self.tolerances = base.tolerances._replace(rounding=_ROUNDING)
 
-    def evaluate(self, points: Any, rows: Any, *_: Any, **__: Any) -> Evaluation:
+    def evaluate(self, points: Vector, rows: Index, *_: Any, **__: Any) -> Evaluation:
         at = super().evaluate(points, rows)
         value, slope, bend = self.derivatives(points, rows, at.hess)
         stretch = np.maximum(self.target[rows] - value, 0)
@@ -44,7 +45,9 @@ class Pulled(Subset):
             *(own + stiffness * x for own, x in zip(at, (energy, grad, hess), strict=True))
         )
 
-    def derivatives(self, points: Any, rows: Any, hess: Any) -> tuple[Any, Any, Any]:
+    def derivatives(
+        self, points: Vector, rows: Index, hess: Matrix
+    ) -> tuple[Scalar, Vector, Matrix]:
         """Of the function, by steps that suit a likelihood with this Hessian."""
         steps = _STEP / np.sqrt(np.fmax(abs(diagonal(hess)) / self.sizes[rows], 1))
 

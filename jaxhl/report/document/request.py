@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from jaxhl import limits
+from jaxhl.arguments import normal_quantile, whole_number
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.distributions.interface import parts_of
 from jaxhl.estimation.objectives.methods import as_method
-from jaxhl.estimation.task import Task, whole_number
-from jaxhl.inference.sample_fit import normal_quantile
+from jaxhl.estimation.task import Task
 from jaxhl.report import names
 
 RIVALS = ("Weibull", "Gamma", "LogNormal", "LogLogistic")

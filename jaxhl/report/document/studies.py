@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.data.schemes import designed as schemes
+from jaxhl.data.schemes import designed
+from jaxhl.data.schemes.scheme import Scheme, never_failing
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.report.document import points, shapes
@@ -33,7 +34,7 @@ class Plan:
     truth: Distribution | None
     sizes: tuple[int, ...] = SIZES
     methods: tuple[str, ...] = ()
-    censoring: schemes.Scheme | None = None
+    censoring: Scheme | None = None
     remarks: tuple[str, ...] = ()
     """How the samples are drawn; or why there is no `truth` to draw them from."""
     own_size: int | None = None
@@ -108,17 +109,17 @@ def _sizes(own: int) -> tuple[int, ...]:
     return tuple(own if size == nearest else size for size in SIZES)
 
 
-def _censoring(data: Lifetimes, truth: Distribution) -> tuple[schemes.Scheme | None, str]:
+def _censoring(data: Lifetimes, truth: Distribution) -> tuple[Scheme | None, str]:
     """Like the data's own: at one time, or else at random."""
     real = data.weights > 0
     share, last = data.weights[~data.event].sum() / data.n, float(data.time[real].max())
-    never = schemes.never_failing(truth)
+    never = never_failing(truth)
     if not share and not never:
         return None, "No unit is censored."
     if (data.time[real & ~data.event] == last).all() or round(share, 3) <= never:
-        return schemes.type1(last), f"Units are censored at {last:g}, the data's last time."
+        return designed.type1(last), f"Units are censored at {last:g}, the data's last time."
     share = round(share, 3) if 0.01 < share < 0.99 else share
-    return schemes.random(float(share)), (
+    return designed.random(float(share)), (
         f"On average {100 * share:.3g}% of the units are censored, at random, as many as in the "
         "data."
     )

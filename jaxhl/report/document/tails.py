@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxhl.data.schemes.designed import never_failing
+from jaxhl.data.schemes.scheme import never_failing
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.report.document import points
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.distributions.declarations import has_components
 from jaxhl.errors import unknown
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference.sample_fit import SampleFit, normal_quantile
+from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.optimize.verdict import Status
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.lineups import Lineup

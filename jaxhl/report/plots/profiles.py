@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxhl.arguments import normal_quantile
 from jaxhl.distributions.interface import parameters_of
 from jaxhl.errors import unknown
-from jaxhl.inference.sample_fit import normal_quantile
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.lineups import Lineup
 from jaxhl.results.fit import Fit

@@ -52,3 +52,10 @@ def applied(equation: Any, operands: Sequence[Any]) -> list[Any]:
     functions, params = params if isinstance(params, tuple) else ((), params)  # before JAX 0.10
     results = equation.primitive.bind(*functions, *operands, **params)
     return list(results) if equation.primitive.multiple_results else [results]
+
+
+def as_function(closed: Any) -> Callable[..., Sequence[Any]]:
+    """A trace, as a function that can be traced again."""
+    from jax.extend.core import jaxpr_as_fun
+
+    return jaxpr_as_fun(closed)
