@@ -14,6 +14,7 @@ from jaxhl.errors import DataError, DataWarning, FitWarning
 from jaxhl.estimation.estimator import estimator
 from jaxhl.fitting.compare import compare
 from jaxhl.fitting.fit import fit
+from jaxhl.fitting.maximize import maximize
 from jaxhl.inference.goodness import gof
 from jaxhl.inference.hypotheses import lr_test, vuong_test
 from jaxhl.inference.likelihood import information, loglik, score
@@ -26,6 +27,7 @@ from jaxhl.report.mathematics import Math
 from jaxhl.report.properties import properties
 from jaxhl.report.tables.article import table
 from jaxhl.results.fit import Fit
+from jaxhl.results.maximum import Maximum
 from jaxhl.results.stress_strength import stress_strength
 from jaxhl.runtime.cache import enable_cache
 from jaxhl.simulation.run import simulate
@@ -40,6 +42,7 @@ __all__ = [
     "FitWarning",
     "Lifetimes",
     "Math",
+    "Maximum",
     "Regression",
     "Study",
     "censoring",
@@ -57,6 +60,7 @@ __all__ = [
     "information",
     "loglik",
     "lr_test",
+    "maximize",
     "mixture",
     "model",
     "models",

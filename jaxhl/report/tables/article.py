@@ -17,7 +17,7 @@ from jaxhl.report.tables import contents
 from jaxhl.report.tables.frames import FORMATS, headers_of, render
 from jaxhl.report.tables.pages import Page, Part, joined
 from jaxhl.results import fit_lists
-from jaxhl.results.result import Result
+from jaxhl.results.lifetime_result import LifetimeResult
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,9 +60,9 @@ def table(
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     page = Page(width, overflow)
-    if not (isinstance(result, Result) or fit_lists.is_table(result)) and fit_lists.are_fits(
-        result
-    ):
+    if not (
+        isinstance(result, LifetimeResult) or fit_lists.is_table(result)
+    ) and fit_lists.are_fits(result):
         result = compare(result)
     kind = contents.kind_of(result)
     columns = [columns] if isinstance(columns, str) else columns
@@ -146,12 +146,17 @@ def _parts(result: Any, kind: str, style: contents.Style) -> list[Part]:
 
 def _records(result: Any, kind: str, level: float, columns: Any) -> "pd.DataFrame":
     """Flat rows, each of which carries the verdict."""
+    if kind == "maximum":
+        fields = {
+            name: getattr(result, name) for name in ("k", "loglik", "aic", "status", "message")
+        }
+        return result.summary(level).assign(**fields)
     if kind in ("fit", "regression"):
-        fields = ("n", "k", "loglik", "aic", "aicc", "bic", "hqic", "status")
+        names = ("n", "k", "loglik", "aic", "aicc", "bic", "hqic", "status")
         return result.summary(level).assign(
             model=result.model.__name__,
             method=result.method,
-            **{name: getattr(result, name) for name in fields},
+            **{name: getattr(result, name) for name in names},
             edge_loglik=result.edge.loglik if result.edge else np.nan,
             message=result.message,
         )

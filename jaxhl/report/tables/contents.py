@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.errors import unknown
+from jaxhl.estimation.estimates import listed
 from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.fitting.compare import OFF_THE_MAXIMUM
 from jaxhl.inference import goodness
-from jaxhl.inference.sample_fit import listed
 from jaxhl.regression.forms import AFT, FORMS
 from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
@@ -20,6 +20,7 @@ from jaxhl.report.names import apart, brief, rounded, size
 from jaxhl.report.tables.pages import Part
 from jaxhl.report.verdicts import NEEDLE
 from jaxhl.results.fit import Fit
+from jaxhl.results.maximum import Maximum
 from jaxhl.simulation.study import Study
 from jaxhl.values import Estimate
 
@@ -77,6 +78,8 @@ def kind_of(result: Any) -> str:
             return "regression"
         case Fit():
             return "batch" if np.ndim(result.status) else "fit"
+        case Maximum():
+            return "batch" if np.ndim(result.status) else "maximum"
         case Study():
             return "study"
     what = type(result).__name__ + " with no fit in it" * isinstance(result, list | tuple | dict)
@@ -96,10 +99,7 @@ def chosen(columns: Iterable[str], valid: Sequence[str]) -> list[str]:
 
 def fit(result: Any, style: Style) -> list[Part]:
     """The estimates and their intervals; then the criteria and the statistics of fit."""
-    rows = [
-        {"Parameter": style.symbol(name)} | _estimate_cells(row, style.level)
-        for name, row in result.summary(style.level).iterrows()
-    ]
+    rows = _parameter_rows(result, style)
     values, names = dict.fromkeys(_DISTANCES, np.nan) | _criteria(result), list(_CRITERIA)
     if result.status not in ("failed", "invalid_data") and goodness.is_defined(result.data):
         values |= vars(result.gof())
@@ -112,6 +112,16 @@ def fit(result: Any, style: Style) -> list[Part]:
     return [
         Part(_frame(rows), f"{_subject(result)}, {units}", [_verdict(result)], keys=1),
         Part(_frame([_statistics(names, values)]), title, notes, decimals=style.decimals),
+    ]
+
+
+def maximum(result: Any, style: Style) -> list[Part]:
+    """The estimates and their intervals; then the log-likelihood."""
+    values = {name: getattr(result, name) for name in ("loglik", "aic", "k", "rank")}
+    names = chosen(style.columns or ["loglik", "aic"], list(values))
+    return [
+        Part(_frame(_parameter_rows(result, style)), _subject(result), [_verdict(result)], keys=1),
+        Part(_frame([_statistics(names, values)]), "Criteria", decimals=style.decimals),
     ]
 
 
@@ -226,7 +236,7 @@ def study_in_brief(result: Any, style: Style) -> list[Part]:
 
 
 BY_KIND: dict[str, Callable[[Any, Style], list[Part]]] = {
-    each.__name__: each for each in (fit, regression, comparison, study)
+    each.__name__: each for each in (fit, maximum, regression, comparison, study)
 }
 
 
@@ -234,6 +244,13 @@ def _frame(rows: list[dict[Any, Any]]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(rows, dtype=object)
+
+
+def _parameter_rows(result: Any, style: Style) -> list[dict[str, Any]]:
+    return [
+        {"Parameter": style.symbol(name)} | _estimate_cells(row, style.level)
+        for name, row in result.summary(style.level).iterrows()
+    ]
 
 
 def _criteria(result: Any) -> dict[str, Any]:
@@ -254,6 +271,8 @@ def _distances(ks_pvalue: Any) -> list[str]:
 
 
 def _subject(result: Any) -> str:
+    if isinstance(result, Maximum):
+        return "Maximum likelihood"
     return f"{rounded(result.model.__name__)} by {METHODS[result.method].title}"
 
 
