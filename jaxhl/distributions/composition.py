@@ -47,31 +47,82 @@ def restored_family(generator: Callable[..., Chain]) -> Family:
 
 
 def scaled(model: Model | str) -> Model:
-    """The model with a last parameter `scale`: F(x / scale)."""
+    """Give a model a scale: F(x / scale).
+
+    Args:
+        model: A model, or its name.
+
+    Returns:
+        A model with a last parameter `scale`.
+
+    Examples:
+        >>> hl.scaled(hl.EOFHL).param_names
+        ('alpha', 'theta', 'scale')
+    """
     return combinations.scaled(as_model(model))
 
 
 def shifted(model: Model | str) -> Model:
-    """The model with a last parameter `threshold`, any real number: F(x - threshold)."""
+    """Give a model a threshold, at which its support starts: F(x - threshold).
+
+    Args:
+        model: A model, or its name.
+
+    Returns:
+        A model with a last parameter `threshold`, which is any real number.
+
+    Examples:
+        >>> hl.shifted(hl.Weibull).param_names
+        ('shape', 'scale', 'threshold')
+    """
     return combinations.shifted(as_model(model))
 
 
 def cured(model: Model | str) -> Model:
-    """The model with a first parameter `cure`, the share that never fails: cure + (1 - cure) S."""
+    """Give a model a share that never fails: its survival is cure + (1 - cure) S.
+
+    Args:
+        model: A model, or its name.
+
+    Returns:
+        A model with a first parameter `cure`, which is 0 or more, and below 1.
+
+    Examples:
+        >>> hl.cured(hl.Weibull).param_names
+        ('cure', 'shape', 'scale')
+    """
     return combinations.cured(as_model(model))
 
 
 def mixture(first: Model | str, second: Model | str) -> Model:
-    """p F_first + (1 - p) F_second. It takes `p`, then each model's parameters.
+    """A mixture of two models: F = p F_first + (1 - p) F_second.
 
-    A name already taken gets `_2`.
+    Args:
+        first: The model of the share `p`, or its name.
+        second: That of the rest.
+
+    Returns:
+        A model that takes `p`, then each model's parameters. A name already taken gets `_2`.
+
+    Examples:
+        >>> hl.mixture(hl.Weibull, hl.Weibull).param_names
+        ('p', 'shape', 'scale', 'shape_2', 'scale_2')
     """
     return combinations.mixture(as_model(first), as_model(second))
 
 
 def competing(first: Model | str, second: Model | str) -> Model:
-    """The earlier of two independent times: S_first S_second. It takes each model's parameters.
+    """Competing risks, the earlier of two independent times: S = S_first S_second.
 
-    A name already taken gets `_2`.
+    Args:
+        first: The model of one time, or its name.
+        second: That of the other.
+
+    Returns:
+        A model that takes each model's parameters. A name already taken gets `_2`.
+
+    Examples:
+        >>> hl.competing(hl.Weibull, hl.Exponential).param_names
+        ('shape', 'scale', 'rate')
     """
     return combinations.competing(as_model(first), as_model(second))

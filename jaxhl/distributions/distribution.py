@@ -24,10 +24,34 @@ class Distribution(Moments, Location, Information):
     """A lifetime distribution: an immutable pytree whose parameters broadcast.
 
     A *model* is a subclass; a *distribution* is an instance, built by keyword or by position.
+    `Model.param_names` is the tuple of its parameters' names, and each is an attribute of a
+    distribution. A value out of its range raises `ValueError`; if it is traced, it gives NaN.
+
+    The methods' arguments broadcast against the parameters. A result is NumPy float64, unless a
+    JAX array went in. Here f is the density, F the cdf, S = 1 - F and Q the quantile function.
+
+    Examples:
+        >>> hl.Weibull(shape=2, scale=[1, 10]).sf(1).round(3).tolist()
+        [0.368, 0.99]
     """
 
     def order_statistic(self, r: Values, n: Values) -> "Distribution":
-        """The law of the r-th smallest of n draws: the `beta` family, at r and n - r + 1."""
+        """The law of the r-th smallest of n draws.
+
+        Args:
+            r: The rank: a whole number from 1 to n.
+            n: The number of draws.
+
+        Returns:
+            A distribution of this model's `beta` family, at r and n - r + 1.
+
+        Raises:
+            ValueError: If r or n is not a whole number of 1 or more, or r is above n.
+
+        Examples:
+            >>> hl.Weibull(2, 3).order_statistic(2, 5)
+            beta(Weibull)(a=2, b=4, shape=2, scale=3)
+        """
         rank = checked("order_statistic", "r", r, whole(1))
         above = checked("order_statistic", "n", n, whole(1)) - rank
         if not isinstance(above, jax.core.Tracer) and np.any(np.asarray(above) < 0):

@@ -38,60 +38,204 @@ class Functions(Parametric):
     """The pointwise part of the contract. Arguments broadcast against the parameters."""
 
     def logpdf(self, x: Values) -> Any:
-        """The log-density."""
+        """The log-density, accurate far into both tails.
+
+        Args:
+            x: Times.
+
+        Returns:
+            log f(x); `-inf` outside the support.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).logpdf(1.5).round(4))
+            -1.3486
+        """
         return self._apply_to_ends(_logpdf, x)
 
     def pdf(self, x: Values) -> Any:
-        """The density."""
+        """The density.
+
+        Args:
+            x: Times.
+
+        Returns:
+            f(x); 0 outside the support, and its limit at either end.
+
+        Examples:
+            >>> hl.Weibull(2, 3).pdf([1, 3]).round(4).tolist()
+            [0.1989, 0.2453]
+        """
         return _exp(self.logpdf(x))
 
     @recognizable
     def logcdf(self, x: Values) -> Any:
-        """log P(X <= x)."""
+        """The logarithm of the cdf, accurate far into both tails.
+
+        Args:
+            x: Times.
+
+        Returns:
+            log P(X <= x).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).logcdf(1e-200).round(4))
+            -923.2313
+        """
         return self._apply(_log_tails, x)[..., 0][()]
 
     def cdf(self, x: Values) -> Any:
-        """P(X <= x)."""
+        """The distribution function, F.
+
+        Args:
+            x: Times.
+
+        Returns:
+            P(X <= x).
+
+        Examples:
+            >>> hl.Weibull(2, 3).cdf([1, 3]).round(4).tolist()
+            [0.1052, 0.6321]
+        """
         return _exp(self.logcdf(x))
 
     @recognizable
     def logsf(self, x: Values) -> Any:
-        """log P(X > x)."""
+        """The logarithm of the survival function, accurate far into both tails.
+
+        Args:
+            x: Times.
+
+        Returns:
+            log P(X > x).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).logsf(300).round(4))
+            -10000.0
+        """
         return self._apply(_log_tails, x)[..., 1][()]
 
     def sf(self, x: Values) -> Any:
-        """The survival function, P(X > x)."""
+        """The survival function, S = 1 - F.
+
+        Args:
+            x: Times.
+
+        Returns:
+            P(X > x).
+
+        Examples:
+            >>> hl.Weibull(2, 3).sf([1, 3]).round(4).tolist()
+            [0.8948, 0.3679]
+        """
         return _exp(self.logsf(x))
 
     def hazard(self, x: Values) -> Any:
-        """pdf / sf."""
+        """The hazard: the rate of failure among the survivors.
+
+        Args:
+            x: Times.
+
+        Returns:
+            f(x) / S(x).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).hazard(1.5).round(4))
+            0.3333
+        """
         return _exp(self._apply_to_ends(_log_hazard, x))
 
     def cumhazard(self, x: Values) -> Any:
-        """-log sf."""
+        """The cumulative hazard.
+
+        Args:
+            x: Times.
+
+        Returns:
+            -log S(x).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).cumhazard(6).round(4))
+            4.0
+        """
         return 0 - self.logsf(x)
 
     def reversed_hazard(self, x: Values) -> Any:
-        """pdf / cdf."""
+        """The reversed hazard.
+
+        Args:
+            x: Times.
+
+        Returns:
+            f(x) / F(x).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).reversed_hazard(1.5).round(4))
+            1.1736
+        """
         return _exp(self._apply_to_ends(_log_reversed_hazard, x))
 
     @recognizable
     def ppf(self, p: Values) -> Any:
-        """The quantile: the x with cdf(x) = p."""
+        """The quantile function, Q: the time by which a share has failed.
+
+        Args:
+            p: Probabilities, from 0 to 1.
+
+        Returns:
+            The x with F(x) = p; NaN for a p outside [0, 1].
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).ppf(0.1).round(4))
+            0.9738
+        """
         return self._apply(_quantile, 1.0, p)
 
     @recognizable
     def isf(self, p: Values) -> Any:
-        """The x with sf(x) = p."""
+        """The inverse of the survival function: Q(1 - p), without rounding 1 - p.
+
+        Args:
+            p: Probabilities, from 0 to 1.
+
+        Returns:
+            The x with S(x) = p; NaN for a p outside [0, 1].
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).isf(1e-30).round(4))
+            24.9339
+        """
         return self._apply(_quantile, -1.0, p)
 
     def support(self) -> tuple[Any, Any]:
-        """The least and the greatest possible time."""
+        """The ends of the support.
+
+        Returns:
+            The least and the greatest possible time, as a pair.
+
+        Examples:
+            >>> [float(end) for end in hl.Weibull(2, 3).support()]
+            [0.0, inf]
+        """
         ends = self._apply(_support, 0.0)
         return ends[..., 0][()], ends[..., 1][()]
 
     def sample(self, key: Any, shape: int | tuple[int, ...] = ()) -> Any:
-        """Draws, from a JAX key or an int seed. `shape` broadcasts against the parameters."""
+        """Random lifetimes.
+
+        Args:
+            key: A JAX key, or an int seed of 0 or more.
+            shape: The shape of the result. It broadcasts against the parameters.
+
+        Returns:
+            The draws: in NumPy float64 from a seed, and a JAX array from a key.
+
+        Raises:
+            ValueError: If the key is neither, or the draws are too many.
+
+        Examples:
+            >>> hl.Weibull(2, 3).sample(0, (100, 2)).shape
+            (100, 2)
+        """
         sizes = np.broadcast_shapes(shape, *(np.shape(value) for value in self._values))
         draws = limits.at_most(limits.DRAWS, math.prod(sizes), "The number of draws in shape")
         if is_jax(key):
@@ -102,9 +246,17 @@ class Functions(Parametric):
         return self._on_host().ppf(np.maximum(np.random.default_rng(key).random(sizes), 2.0**-54))
 
     def to_scipy(self) -> Any:
-        """A frozen `scipy.stats` distribution, for `probplot`, `kstest` and the like.
+        """The same law for SciPy's `probplot`, `kstest` and the like.
 
-        It follows SciPy's conventions: its kurtosis is the excess.
+        Returns:
+            A frozen `scipy.stats` distribution. As in SciPy, its kurtosis is the excess.
+
+        Raises:
+            ValueError: If a parameter is an array, or is traced.
+
+        Examples:
+            >>> round(float(hl.Weibull(2, 3).to_scipy().cdf(3)), 4)
+            0.6321
         """
         from jaxhl.distributions.frozen import Adapter
 
@@ -113,7 +265,18 @@ class Functions(Parametric):
         return Adapter(self._on_host())()
 
     def to_numpyro(self) -> Any:
-        """A NumPyro distribution, whose parameters may be traced. It needs the `bayes` extra."""
+        """The same law as a likelihood or a prior in NumPyro. Its parameters may be traced.
+
+        Returns:
+            A NumPyro distribution, whose batch shape is that of the parameters.
+
+        Raises:
+            ImportError: Without the `bayes` extra.
+
+        Examples:
+            >>> hl.Weibull(2, [3, 4]).to_numpyro().batch_shape
+            (2,)
+        """
         optional("numpyro", "bayes")
         from jaxhl.distributions.bayes import Lifetime
 

@@ -40,14 +40,35 @@ PAPER_NAMES = {
 
 
 def models() -> list[str]:
-    """The names of all models in the catalogue."""
+    """List the catalogue.
+
+    Returns:
+        The names of all its models, each of which `model` takes.
+
+    Examples:
+        >>> "Weibull" in hl.models()
+        True
+    """
     return list(_MODELS)
 
 
 def model(name: str) -> Model:
-    """A model by its name, a paper's name for it, or an expression: "cured(topp_leone(Weibull))".
+    """A model by its name, a paper's name for it, or an expression.
 
-    Case, hyphens and underscores do not count. An expression is parsed, never evaluated.
+    Args:
+        name: Case, hyphens and underscores do not count. An expression is parsed, never evaluated.
+
+    Returns:
+        The model: a subclass of `Distribution`.
+
+    Raises:
+        ValueError: If the name is unknown or ambiguous, or the expression is malformed.
+
+    Examples:
+        >>> hl.model("kww") is hl.KumaraswamyWeibull
+        True
+        >>> hl.model("cured(topp_leone(Weibull))").param_names
+        ('cure', 'b', 'shape', 'scale')
     """
     return parsed(name) if isinstance(name, str) else _named(name)
 

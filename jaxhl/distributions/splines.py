@@ -34,10 +34,23 @@ _SLOPE_AT_ORIGIN = 2.0
 
 
 def spline(knots: Any, scale: str = "hazard") -> Model:
-    """Royston and Parmar's model, with a parameter for each knot.
+    """Royston and Parmar's model (2002): a natural cubic spline of log time.
 
-    The log cumulative hazard, or with `scale="odds"` the log-odds, is a natural cubic spline of log
-    time. `knots` are increasing times, both ends included: see `spline_knots`.
+    With two knots it is the Weibull, or on the odds scale the log-logistic.
+
+    Args:
+        knots: 2 to 12 increasing times, both ends included, such as those of `spline_knots`.
+        scale: What the spline is: the log cumulative "hazard", or the log "odds" of failure.
+
+    Returns:
+        A model with a parameter for each knot.
+
+    Raises:
+        ValueError: If the knots are not such times, or the scale is unknown.
+
+    Examples:
+        >>> hl.spline([1, 4, 20]).param_names
+        ('gamma0', 'gamma1', 'gamma2')
     """
     if not isinstance(scale, str) or scale not in _SCALES:
         raise unknown("scale of a spline", scale, _SCALES)

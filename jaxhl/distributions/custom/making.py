@@ -37,11 +37,27 @@ def custom(
 ) -> Model:
     """A model from one `jax.numpy` function `f(x, a, b, ...)` of scalars.
 
-    Give one of `cdf`, `logsf` and `cumhazard`. The parameters are the function's own arguments,
-    and are positive. `params` may list them, or map those that are not positive to their ranges
-    `(low, high)`. If the support ends, `upper` is that end: a number, or the name of a parameter.
+    Give one of `cdf`, `logsf` and `cumhazard`. The parameters are the function's arguments after
+    the first, and are positive unless `params` says otherwise. The support starts at 0.
 
-    A function that is not a distribution is refused, with the reason.
+    Args:
+        name: The model's name.
+        cdf: The distribution function.
+        logsf: The logarithm of the survival function.
+        cumhazard: The cumulative hazard.
+        params: Names for the parameters, or a dict of the range `(low, high)` of each that is not
+            positive.
+        upper: Where the support ends, if it does: a number, or the name of a parameter.
+
+    Returns:
+        The model: a subclass of `Distribution`. It pickles if the function does.
+
+    Raises:
+        ValueError: If the function is not a distribution, with the reason.
+
+    Examples:
+        >>> hl.custom("Unit", cdf=lambda x, a: x**a, upper=1).param_names
+        ('a',)
     """
     functions = {"cdf": cdf, "logsf": logsf, "cumhazard": cumhazard}
     return build(checked(name, functions, params, upper))
@@ -50,8 +66,22 @@ def custom(
 def family(name: str, cdf: Function, params: Params | None = None) -> Family:
     """A family from one `jax.numpy` function `cdf(G, a, b, ...)` of a baseline's cdf G.
 
-    Call the result on any model, as those of `hl.families` are. `params` is as for `custom`.
-    A function that does not rise from 0 to 1 as G does is refused, with the reason.
+    Args:
+        name: The family's name.
+        cdf: The new cdf. Its parameters are its arguments after G, and are positive by default.
+        params: Names for the parameters, or a dict of the range `(low, high)` of each that is not
+            positive.
+
+    Returns:
+        The family. Call it on any model, as those of `hl.families` are.
+
+    Raises:
+        ValueError: If the function does not rise from 0 to 1 as G does, with the reason.
+
+    Examples:
+        >>> powered = hl.family("powered", cdf=lambda G, a: G**a)
+        >>> powered(hl.Weibull).param_names
+        ('a', 'shape', 'scale')
     """
     return Family(build_generator(checked(name, {"cdf": cdf}, params, 1, is_family=True)))
 

@@ -30,21 +30,47 @@ class Information(Properties):
     """Entropies are in nats."""
 
     def entropy(self) -> Any:
-        """Shannon's entropy, -E[log pdf(X)]."""
+        """Shannon's entropy.
+
+        Returns:
+            -E[log f(X)], in nats.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).entropy().round(4))
+            1.6941
+        """
         return self.renyi_entropy(1)
 
     @derived(order=_ORDER)
     def renyi_entropy(self, order: Values) -> Any:
-        """log(integral of pdf^order) / (1 - order); Shannon's entropy at order 1."""
+        """Rényi's entropy, which is Shannon's at order 1.
+
+        Args:
+            order: A finite number, 0 or more.
+
+        Returns:
+            log(integral of f^order) / (1 - order), in nats.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).renyi_entropy(2).round(4))
+            1.566
+        """
         return self._each(_renyi_entropy, order)
 
     @derived()
     def fisher_information(self) -> Any:
-        """E[score score'] of one observation; the last two axes follow `param_names`.
+        """The expected information of one observation.
 
         If a parameter moves an end of the support, and the density does not vanish there faster
         than the distance to it, its diagonal entry is `inf` and the rest of its row and column NaN.
         One that moves a component's end inside the support has NaN throughout.
+
+        Returns:
+            E[score score']; the last two axes follow `param_names`.
+
+        Examples:
+            >>> hl.Weibull(2, 3).fisher_information().round(3).tolist()
+            [[0.456, -0.141], [-0.141, 0.444]]
         """
         return self._each(_fisher_information)
 

@@ -19,23 +19,55 @@ class Location(Properties):
     """These exist however heavy the tails are."""
 
     def median(self) -> Any:
-        """ppf(1/2)."""
+        """The median.
+
+        Returns:
+            Q(1/2).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).median().round(4))
+            2.4977
+        """
         return self.ppf(0.5)
 
     @derived()
     def mode(self) -> Any:
-        """Where the density is highest, which may be an end of the support; of ties, the least."""
+        """The mode, which may be an end of the support.
+
+        Returns:
+            The time at which the density is highest; of ties, the least.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).mode().round(4))
+            2.1213
+        """
         return self._each(_mode)
 
     @derived()
     def galton_skewness(self) -> Any:
-        """(Q3 - 2 Q2 + Q1) / (Q3 - Q1), of the quartiles."""
+        """Galton's skewness, which exists however heavy the tails are.
+
+        Returns:
+            (Q3 - 2 Q2 + Q1) / (Q3 - Q1), of the quartiles.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).galton_skewness().round(4))
+            0.0759
+        """
         q1, q2, q3 = (self.ppf(i / 4) for i in (1, 2, 3))
         return ((q3 - q2) - (q2 - q1)) / (q3 - q1)
 
     @derived()
     def moors_kurtosis(self) -> Any:
-        """(E7 - E5 + E3 - E1) / (E6 - E2), of the octiles."""
+        """Moors's kurtosis, which exists however heavy the tails are.
+
+        Returns:
+            (E7 - E5 + E3 - E1) / (E6 - E2), of the octiles.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).moors_kurtosis().round(4))
+            1.204
+        """
         e1, e2, e3, e5, e6, e7 = (self.ppf(i / 8) for i in (1, 2, 3, 5, 6, 7))
         return ((e7 - e5) + (e3 - e1)) / (e6 - e2)
 

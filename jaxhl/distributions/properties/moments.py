@@ -37,43 +37,113 @@ class Moments(Properties):
     """A value is `inf` where its integral diverges, and NaN where it is undefined."""
 
     def mean(self) -> Any:
-        """E[X]."""
+        """The mean.
+
+        Returns:
+            E[X]; `inf` if the tail is too heavy.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).mean().round(4))
+            2.6587
+        """
         return self.moment(1)
 
     def var(self) -> Any:
-        """The variance; `inf` also where the mean is."""
+        """The variance.
+
+        Returns:
+            E[(X - mean)^2]; `inf` if it diverges, or the mean does.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).var().round(4))
+            1.9314
+        """
         return self.central_moment(2)
 
     @derived()
     def std(self) -> Any:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns:
+            The square root of `var()`.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).std().round(4))
+            1.3898
+        """
         log_mean = self._log_moment(1)
         log_size, factor = self._relative_central(2, log_mean)
         return self._xp.exp(log_mean + log_size / 2) * self._xp.sqrt(factor)
 
     @derived()
     def cv(self) -> Any:
-        """The coefficient of variation, std / mean."""
+        """The coefficient of variation.
+
+        Returns:
+            std / mean; NaN if the mean is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).cv().round(4))
+            0.5227
+        """
         return self.std() / self.mean()
 
     @derived()
     def skewness(self) -> Any:
-        """E[(X - mean)^3] / std^3."""
+        """The moment coefficient of skewness.
+
+        Returns:
+            E[(X - mean)^3] / std^3; NaN if the variance is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).skewness().round(4))
+            0.6311
+        """
         return self._standardized(3)
 
     @derived()
     def kurtosis(self) -> Any:
-        """E[(X - mean)^4] / std^4: 3 for a normal law, as it is not the excess."""
+        """The kurtosis: 3 for a normal law, as it is not the excess.
+
+        Returns:
+            E[(X - mean)^4] / std^4; NaN if the variance is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).kurtosis().round(4))
+            3.2451
+        """
         return self._standardized(4)
 
     @derived(r=FINITE)
     def moment(self, r: Values) -> Any:
-        """E[X^r], for any real r. A fractional power of a negative time is undefined."""
+        """A moment about 0.
+
+        Args:
+            r: The order: any finite number.
+
+        Returns:
+            E[X^r]; `inf` if it diverges, and NaN for a fractional r if a time can be negative.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).moment(2).round(4))
+            9.0
+        """
         return self._raw(r)
 
     @derived(r=FINITE)
     def central_moment(self, r: Any) -> Any:
-        """E[(X - mean)^r]. A fractional power of a negative number is undefined, so gives NaN."""
+        """A moment about the mean.
+
+        Args:
+            r: The order.
+
+        Returns:
+            E[(X - mean)^r]; NaN for an r that is fractional, or negative and odd.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).central_moment(3).round(4))
+            1.694
+        """
         xp, log_mean = self._xp, self._log_moment(1)
         order = xp.where((r >= 2) & (r % 1 == 0), r, 2)
         log_size, factor = self._relative_central(order, log_mean)
@@ -83,7 +153,19 @@ class Moments(Properties):
 
     @derived(r=FINITE, x=TIME)
     def incomplete_moment(self, r: Values, x: Any) -> Any:
-        """E[X^r; X <= x]: the integral of t^r pdf(t) up to x."""
+        """The part of a moment that comes from times up to x.
+
+        Args:
+            r: The order: any finite number.
+            x: The upper end of the integral.
+
+        Returns:
+            E[X^r; X <= x]: the integral of t^r f(t) up to x.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).incomplete_moment(1, 3).round(4))
+            1.1368
+        """
         xp = self._xp
         log_cdf, log_sf = xp.where(x == INF, 0, self.logcdf(x)), self.logsf(x)
         cut = xp.where(x == INF, INF, log_cdf - log_sf)
@@ -92,7 +174,19 @@ class Moments(Properties):
 
     @derived(r=FINITE, t=TIME)
     def conditional_moment(self, r: Any, t: Any) -> Any:
-        """E[X^r | X > t]; NaN where no time is above t."""
+        """A moment of the lifetimes that exceed t.
+
+        Args:
+            r: The order: any finite number.
+            t: The age survived.
+
+        Returns:
+            E[X^r | X > t]; NaN where no time is above t.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).conditional_moment(2, 3).round(4))
+            18.0
+        """
         xp, cut = self._xp, self.logcdf(t) - self.logsf(t)
         is_steep = cut == INF  # log S overflows, so all that is left lies at t
         moment = self._raw(r, holds_zero=t < 0, cut=cut)
@@ -101,17 +195,50 @@ class Moments(Properties):
 
     @derived(t=TIME)
     def restricted_mean(self, t: Any) -> Any:
-        """E[min(X, t)], the area under sf up to t. It is finite for a finite t, in any tail."""
+        """The mean time lived up to t: the area under S, if no time is negative.
+
+        Args:
+            t: The horizon.
+
+        Returns:
+            E[min(X, t)], which is finite for a finite t, in any tail.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).restricted_mean(3).round(4))
+            2.2405
+        """
         return self.incomplete_moment(1, t) + self._xp.where(t == INF, 0, t) * self.sf(t)
 
     @derived(t=TIME)
     def mean_residual_life(self, t: Any) -> Any:
-        """E[X - t | X > t]; NaN where no time is above t."""
+        """The mean time left to a unit of age t.
+
+        Args:
+            t: The age survived.
+
+        Returns:
+            E[X - t | X > t]; NaN where no time is above t.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).mean_residual_life(3).round(4))
+            1.1368
+        """
         return self._each(_residual_life, t)
 
     @derived()
     def mean_deviation(self, about: str = "mean") -> Any:
-        """E|X - c|, where c is the "mean" or the "median"."""
+        """The mean distance from a centre c.
+
+        Args:
+            about: The centre: "mean" or "median".
+
+        Returns:
+            E|X - c|; `inf` if the mean is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).mean_deviation("median").round(4))
+            1.11
+        """
         if not isinstance(about, str) or about not in ("mean", "median"):
             raise unknown("centre", about, ["mean", "median"])
         xp, start = self._xp, self._start()
@@ -127,22 +254,67 @@ class Moments(Properties):
 
     @derived(t=FINITE)
     def mgf(self, t: Values) -> Any:
-        """The moment generating function, E[exp(t X)]."""
+        """The moment generating function.
+
+        Args:
+            t: Any finite number.
+
+        Returns:
+            E[exp(t X)]; `inf` if it diverges.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).mgf(0.5).round(4))
+            4.9922
+        """
         return self._each(_mgf, t)
 
     @derived(r=FINITE, s=FINITE)
     def pwm(self, r: Values, s: Values) -> Any:
-        """The probability-weighted moment E[X^r F(X)^s]."""
+        """A probability-weighted moment.
+
+        Args:
+            r: The power of the time.
+            s: The power of the cdf.
+
+        Returns:
+            E[X^r F(X)^s].
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).pwm(1, 1).round(4))
+            1.7187
+        """
         return self._raw(r, s=s)
 
     @derived(r=whole(1, 100))
     def l_moment(self, r: Values) -> Any:
-        """The r-th L-moment (Hosking, 1990). All of them exist if the mean does."""
+        """An L-moment (Hosking, 1990). All of them exist if the mean does.
+
+        Args:
+            r: The order: a whole number from 1 to 100.
+
+        Returns:
+            E[X P(2 F(X) - 1)], where P is Legendre's polynomial of degree r - 1.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).l_moment(2).round(4))
+            0.7787
+        """
         return self._each(_l_moment, r)
 
     @derived(p=PROBABILITY)
     def bonferroni(self, p: Any) -> Any:
-        """E[X | X <= ppf(p)] / mean; NaN if the mean is infinite."""
+        """The Bonferroni curve, `lorenz(p) / p`.
+
+        Args:
+            p: Shares of the units, from 0 to 1.
+
+        Returns:
+            E[X | X <= Q(p)] / mean; NaN if the mean is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).bonferroni(0.5).round(4))
+            0.5825
+        """
         xp, log_mean, start = self._xp, self._log_moment(1), self._start()
         inner = xp.where((p == 0) | (p == 1), 0.5, p)
         log_part = self._log_moment(1, side=BELOW, cut=xp.log(inner) - xp.log1p(-inner))
@@ -153,12 +325,34 @@ class Moments(Properties):
 
     @derived(p=PROBABILITY)
     def lorenz(self, p: Any) -> Any:
-        """The share of the mean that comes from the shortest fraction p of lifetimes."""
+        """The Lorenz curve: the share of the mean that comes from the shortest lifetimes.
+
+        Args:
+            p: Shares of the units, from 0 to 1.
+
+        Returns:
+            The integral of Q from 0 to p, over the mean; NaN if the mean is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).lorenz(0.5).round(4))
+            0.2912
+        """
         return p * self.bonferroni(p)
 
     @derived(p=PROBABILITY)
     def ttt(self, p: Any) -> Any:
-        """The scaled total time on test: the integral of sf from 0 to ppf(p), over the mean."""
+        """The scaled total time on test: concave where the hazard rises, convex where it falls.
+
+        Args:
+            p: Shares of the units, from 0 to 1.
+
+        Returns:
+            The integral of S from 0 to Q(p), over the mean; NaN if the mean is infinite.
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).ttt(0.5).round(4))
+            0.761
+        """
         return self.lorenz(p) + (1 - p) * self.ppf(self._xp.where(p == 1, 0.5, p)) / self.mean()
 
     def _start(self) -> Any:
