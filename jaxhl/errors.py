@@ -19,15 +19,37 @@ _held: ContextVar[_Warnings | None] = ContextVar("held", default=None)
 
 
 class DataError(ValueError):
-    """The data cannot be used; the message says which values, and why."""
+    """The data cannot be used; the message says which values, and why.
+
+    Examples:
+        >>> try:
+        ...     hl.fit(hl.Weibull, [1.2, -3.0, 4.1])
+        ... except hl.DataError:
+        ...     print("refused")
+        refused
+    """
 
 
 class DataWarning(UserWarning):
-    """Part of the data was left out or needs a second look."""
+    """Part of the data was left out or needs a second look.
+
+    Examples:
+        To stop at one:
+
+        >>> import warnings
+        >>> warnings.simplefilter("error", hl.DataWarning)
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit did not end at a strict optimum."""
+    """A fit did not end at a strict optimum, or a result rests on such fits.
+
+    Examples:
+        To silence it, where the program reads each `status` itself:
+
+        >>> import warnings
+        >>> warnings.simplefilter("ignore", hl.FitWarning)
+    """
 
 
 def unknown(kind: str, name: object, valid: Iterable[object], strict: bool = False) -> ValueError:

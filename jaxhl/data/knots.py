@@ -11,9 +11,23 @@ from jaxhl.errors import DataError
 
 
 def spline_knots(data: Any, inner: int = 2) -> np.ndarray:
-    """The first and the last failure, and between them `inner` evenly spaced quantiles of all.
+    """Knots for `spline`, at evenly spaced quantiles of the log failure times.
 
-    Quantiles are taken of the log times. A failure in an interval counts at its middle.
+    A failure in an interval counts at its middle.
+
+    Args:
+        data: Times, or `Lifetimes`.
+        inner: How many knots lie between the first and the last failure: from 0 to 10.
+
+    Returns:
+        `inner + 2` increasing times, from the first failure to the last.
+
+    Raises:
+        DataError: If there are under 2 distinct failure times, or ties make two knots equal.
+
+    Examples:
+        >>> hl.spline_knots(hl.datasets.load("turbocharger"), inner=1).round(2).tolist()
+        [1.6, 6.5, 9.0]
     """
     is_number = isinstance(inner, numbers.Real) and not isinstance(inner, bool)
     if not (is_number and inner in range(MAX_KNOTS - 1)):

@@ -24,19 +24,55 @@ _DESCRIPTIONS = {
 
 
 def names() -> list[str]:
-    """The names of the bundled data sets."""
+    """List the bundled data sets.
+
+    Returns:
+        Their names, in alphabetical order.
+
+    Examples:
+        >>> hl.datasets.names()[:3]
+        ['chemotherapy', 'components', 'turbocharger']
+    """
     return list(_DESCRIPTIONS)
 
 
 def describe(name: str) -> str:
-    """What a data set measures, its unit and its source."""
+    """Describe a bundled data set.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        What it measures, its unit and its source, and any misprint that was mended.
+
+    Raises:
+        ValueError: If there is no such data set.
+
+    Examples:
+        >>> hl.datasets.describe("turbocharger").split(". ")[0]
+        'Failure times of 40 turbochargers, in thousands of hours'
+    """
     if name not in _DESCRIPTIONS:
         raise _unknown("data set", name, _DESCRIPTIONS)
     return _DESCRIPTIONS[name]
 
 
 def load(name: str) -> _np.ndarray:
-    """A bundled data set, as a float64 array."""
+    """Load a bundled data set.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        Its times, as a float64 array. None is censored.
+
+    Raises:
+        ValueError: If there is no such data set.
+
+    Examples:
+        >>> hl.datasets.load("turbocharger").shape
+        (40,)
+    """
     describe(name)
     with (_resources.files(__name__) / f"{name}.csv").open() as file:
         return _np.loadtxt(file, skiprows=1)

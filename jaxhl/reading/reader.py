@@ -36,16 +36,15 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> np.ndarray | Lifetimes:
-    """One sample from a local path, an open file, or "-" for stdin.
+    r"""One sample from CSV, TSV, plain text, xlsx, Parquet, or a file of Stata, SAS or SPSS.
 
-    It may be CSV, TSV, plain text, xlsx, Parquet, or a file of Stata, SAS or SPSS.
-    The result is a float64 array, or `Lifetimes` where there are events, marks such as `12+`,
-    bounds, entries, limits or weights. A column or a mark that is left unread and could change the
-    result is named in a `DataWarning` or a `DataError`, with the option that settles it. Columns
-    and sheets go by name, in any letter case, or by number from 1. "none" or False says that the
-    file has no column for `event`, `entry`, `limit`, `weights` or `unit`.
+    A column or a mark that is left unread and could change the result is named in a `DataWarning`
+    or a `DataError`, with the option that settles it. Columns and sheets go by name, in any letter
+    case, or by number from 1. "none" or False says that the file has no column for `event`,
+    `entry`, `limit`, `weights` or `unit`.
 
     Args:
+        path: A local path, an open file, or "-" for standard input.
         column: The times; "all" takes every number as one sample.
         event: The event indicator (1/0, TRUE/FALSE, yes/no, failed/censored).
         failure: The code of a failure, or a list of codes. All others are censored.
@@ -65,6 +64,18 @@ def read(
         separator: "comma", "semicolon", "tab", "pipe", "space", "none", or one character.
         decimal: The decimal mark: "point" or "comma", or the character.
         encoding: The encoding of a text file, such as "cp1251".
+
+    Returns:
+        A float64 array; or `Lifetimes` where there are events, marks such as `12+`, bounds,
+        entries, limits or weights.
+
+    Raises:
+        DataError: If the file holds no usable sample, or can be read in several ways.
+
+    Examples:
+        >>> import io
+        >>> hl.read(io.StringIO("hours,failed\n12.5,yes\n30,no\n41,yes"), event="failed")
+        Lifetimes(n=3: 2 exact, 1 right-censored)
     """
     given = dict(locals())
     return reading(given.pop("path"), Options.of(**given)).sample

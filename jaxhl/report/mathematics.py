@@ -26,10 +26,19 @@ _SCRIPTS = {
 
 
 class Math:
-    r"""TeX mathematics, without its dollars, for a caption, a header, a cell or a fit's label.
+    r"""TeX mathematics, for a caption, a header, a cell or a fit's label.
 
-    `"Bias of " + Math(r"\hat\alpha")` joins it to text, which stays text. `str()` gives its plain
-    reading, "Bias of α̂".
+    `+` joins it to text, which stays text. `str()` gives its plain reading.
+
+    Args:
+        tex: The formula, without its dollars.
+
+    Raises:
+        ValueError: If it is empty, or would reach beyond one formula, as a dollar or a `%` does.
+
+    Examples:
+        >>> print("Bias of " + hl.Math(r"\alpha"))
+        Bias of α
     """
 
     _pieces: tuple[tuple[str, bool], ...]

@@ -80,11 +80,20 @@ class Property:
 def properties(
     dists: Any, names: Any = ("mean", "std", "cv", "skewness", "kurtosis")
 ) -> "pd.DataFrame":
-    """A table with a row for each distribution, and a column for each property.
+    """Tabulate moments, quantiles and other properties of distributions.
 
-    `dists` is a distribution, whose parameters may be arrays; or a list, or a dict by label, of
-    distributions or fits. `names` are such as "mean", "moment(3)" and "ppf(0.1)"; a dict gives
-    each a header of its own. A moment that does not exist is inf or NaN, as from its method.
+    Args:
+        dists: A distribution, whose parameters may be arrays; or a list, or a dict by label, of
+            distributions or fits.
+        names: Such as "mean", "moment(3)" and "ppf(0.1)". A dict gives each a header of its own.
+
+    Returns:
+        A row for each distribution, and a column for each property. A moment that does not exist is
+        inf or NaN, as from its method.
+
+    Examples:
+        >>> hl.properties(hl.Weibull(2, 3), ["mean", "ppf(0.1)"]).round(3).to_dict("list")
+        {'mean': [2.659], 'ppf(0.1)': [0.974]}
     """
     import pandas as pd
 

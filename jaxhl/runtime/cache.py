@@ -26,11 +26,23 @@ _folder: Path | None = None
 
 
 def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path:
-    """Keep compiled programs in a folder, for later processes too, and return that folder.
+    """Keep compiled programs in a folder, for later processes too.
 
-    The default is `$JAXHL_CACHE`, or else `jaxhl` in the user's cache folder. It holds executable
-    code, so it must be the user's own. It keeps to 1 GiB, and may be deleted at any time. No JAX
-    setting changes.
+    The folder holds executable code, so it must be the user's own. It keeps to 1 GiB, and may be
+    deleted at any time. No JAX setting changes.
+
+    Args:
+        folder: By default `$JAXHL_CACHE`, or else `jaxhl` in the user's cache folder.
+
+    Returns:
+        The folder's absolute path. It is made if need be.
+
+    Raises:
+        PermissionError: If the folder is another user's, or others can write to it.
+
+    Examples:
+        >>> hl.enable_cache().is_dir()
+        True
     """
     global _folder
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"

@@ -63,12 +63,32 @@ def write_report(
     """Write `report.html`, `report.tex` and their figures: an article's analysis of one model.
 
     Args:
+        model: A model, or its name.
         data: A sample, a file or a bundled set's name; or a list, or a dict by label, of those.
         folder: It is made if need be. No file there is replaced unless a report wrote it.
         rivals: By default the models inside this one, Weibull, Gamma, LogNormal and LogLogistic.
         fixed: Parameters of the model to hold.
         params: Cases to plot, tabulate and study; by default some are chosen for their shapes.
-        n, reps, methods, seed: Of the studies. `reps=0` leaves them out.
+        n: The studies' sample sizes. By default 25, 50 and 100; the data's own, if at most 128,
+            replaces the nearest.
+        reps: The studies' replicates. 0 leaves the studies out.
+        methods: The studies' estimators. The data are always fitted by maximum likelihood.
+        seed: The studies' seed.
+        level: That of the intervals. Tests are at 1 - level.
+        title: By default the model's name.
+        progress: Whether to report on standard error; "auto" does on a terminal or in a notebook.
+
+    Returns:
+        The paths `html`, `tex` and `figures`, and the `verdicts`. Each of those has a `level`, a
+        `subject`, a `headline` and a `detail`.
+
+    Raises:
+        ImportError: Without the `plot` extra.
+
+    Examples:
+        >>> report = hl.write_report(hl.Weibull, "turbocharger", "paper", rivals=[], reps=0)
+        >>> report.html.name
+        'report.html'
     """
     request = Request.checked(model, rivals, fixed, params, n, reps, methods, seed, level, title)
     if progress not in ("auto", True, False):

@@ -32,9 +32,22 @@ def contour(
     levels: Any = (0.5, 0.9, 0.95, 0.99),
     ax: Any = None,
 ) -> "Figure":
-    """Likelihood-ratio confidence regions of two parameters: by default the first two free ones.
+    """Likelihood-ratio confidence regions of two parameters.
 
     The likelihood is at its highest over any other parameters. Several fits have a panel each.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        names: The two parameters; by default the first two free ones.
+        levels: The confidence level of each region.
+        ax: An Axes for each panel. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.contour(fit, levels=[0.5, 0.95])
     """
     lineup = Lineup.of(fit)
     given = names if names is None or isinstance(names, str) else list(names)

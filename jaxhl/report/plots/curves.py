@@ -27,10 +27,22 @@ def probability(
     paper: Model | str | None = None,
     ax: Any = None,
 ) -> "Figure":
-    """A probability plot with bands: of a fit, a list or dict of fits, or a regression's groups.
+    """A probability plot with bands, for each fit or each group of a regression.
 
-    The paper is the model's own, on which its cdf is straight; or else Weibull's. `paper` names
-    another model's. `by` is as for `survival`.
+    Args:
+        source: A fit; a list or a dict of fits, to any samples; or a regression.
+        by: What parts a regression's rows into groups, as for `survival`.
+        level: That of the pointwise band.
+        paper: The model whose cdf is straight. By default the fit's own, if it has a paper; or else
+            Weibull.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.probability(fit)
     """
     shown = groups.of(source, by)
     sheet, panels = _paper(shown, paper), figures.Panels(ax)
@@ -58,9 +70,23 @@ def survival(
 ) -> "Figure":
     """Fitted survival and its band over Kaplan-Meier, for each group of a regression or each fit.
 
-    `by` is a covariate's name, a list of them, or a label for each row. Numbers of many values are
-    cut at their quartiles. A group's curve is the mean of those of its rows. By default each
-    distinct row is a group; or, if there are many, each quartile of fitted risk.
+    A group's curve is the mean of those of its rows. By default each distinct row is a group; or,
+    if there are many, each quartile of fitted risk.
+
+    Args:
+        source: A fit; a list or a dict of fits, to any samples; or a regression.
+        by: What parts a regression's rows: a covariate's name, a list of them, or a label for each
+            row. Numbers of many values are cut at their quartiles.
+        level: That of the pointwise band.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.survival(fit)
     """
     shown = groups.of(source, by)
     samples, panels = _samples(shown), figures.Panels(ax)

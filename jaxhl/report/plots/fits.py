@@ -25,31 +25,96 @@ _REACH = 3  # how many times beyond the data the axis follows one of several mod
 def diagnostics(
     fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = None
 ) -> "Figure":
-    """`density`, `cdf`, `pp` and `qq` in four panels. A single Axes gets the first.
+    """`density`, `cdf`, `pp` and `qq` in four panels.
 
-    `log` puts time on a logarithmic axis; by default a long tail does.
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        level: That of the pointwise band.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.diagnostics(fit)
     """
     scatters = (partial(_overlaid, _pp), partial(_overlaid, _qq))
     return Lineup.of(fit).draw(ax, log, _density, partial(_cdf, level=level), *scatters)
 
 
 def density(fit: Any, *, log: bool | None = None, ax: Any = None) -> "Figure":
-    """The fitted density over a histogram; for censored data, one of Kaplan-Meier probability."""
+    """The fitted density over a histogram; for censored data, one of Kaplan-Meier probability.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.density(fit)
+    """
     return Lineup.of(fit).draw(ax, log, _density)
 
 
 def cdf(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = None) -> "Figure":
-    """The fitted cdf and its band over the empirical one; survival, for censored data."""
+    """The fitted cdf and its band over the empirical one; survival, for censored data.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        level: That of the pointwise band.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.cdf(fit, level=0.9)
+    """
     return Lineup.of(fit).draw(ax, log, partial(_cdf, level=level))
 
 
 def pp(fit: Any, *, separate: bool = False, ax: Any = None) -> "Figure":
-    """Empirical against fitted probabilities. `separate` gives each of several fits a panel."""
+    """Empirical against fitted probabilities.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        separate: Whether each of several fits has a panel of its own.
+        ax: An Axes for each panel. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.pp(fit)
+    """
     return _scattered(_pp, Lineup.of(fit), separate, None, ax)
 
 
 def qq(fit: Any, *, log: bool | None = None, separate: bool = False, ax: Any = None) -> "Figure":
-    """Observed against fitted quantiles. `separate` gives each of several fits a panel."""
+    """Observed against fitted quantiles.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        log: Whether the axes are logarithmic. By default a long tail makes them so.
+        separate: Whether each of several fits has a panel of its own.
+        ax: An Axes for each panel. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.qq(fit)
+    """
     return _scattered(_qq, Lineup.of(fit), separate, log, ax)
 
 

@@ -18,7 +18,21 @@ if TYPE_CHECKING:
 
 
 def hazard(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = None) -> "Figure":
-    """The fitted hazard and its band, over the sample's failures per unit of time at risk."""
+    """The fitted hazard and its band, over the sample's failures per unit of time at risk.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        level: That of the pointwise band.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.hazard(fit)
+    """
     return Lineup.of(fit).draw(ax, log, partial(_hazard, level=level))
 
 
@@ -27,6 +41,16 @@ def ttt(source: Any, *, ax: Any = None) -> "Figure":
 
     It is concave where the hazard rises, and convex where it falls. For censored data both axes
     are scaled to end at the last failure.
+
+    Args:
+        source: Times or `Lifetimes`; or one or several fits to one sample.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = hl.plots.ttt(hl.datasets.load("turbocharger"))
     """
     if fit_lists.are_fits(source):
         return Lineup.of(source).draw(ax, False, _ttt)

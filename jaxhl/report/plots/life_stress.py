@@ -31,10 +31,25 @@ def life_stress(
     level: float = 0.95,
     ax: Any = None,
 ) -> "Figure":
-    """The times by which the shares `p` fail, with their bands, against the covariate `stress`.
+    """The times by which given shares fail, with their bands, against a covariate.
 
-    The curves reach to the `use` level, and the legend gives their values there. Other covariates
-    are held as `at` says; or else at their median, or their commonest level.
+    Args:
+        result: A regression.
+        stress: The covariate's own column, however the formula transforms it. It may be left out if
+            only one covariate is a number.
+        use: The stress in use. The curves reach to it, and the legend gives their values there.
+        p: The shares, each between 0 and 1.
+        at: Values of the other covariates; by default their median, or their commonest level.
+        level: That of the pointwise bands.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> test = {"kv": [30, 30, 34, 34, 38, 38], "time": [410, 620, 150, 260, 70, 110]}
+        >>> result = hl.regress(hl.Weibull, "log(kv)", test)
+        >>> figure = hl.plots.life_stress(result, "kv", use=20)
     """
     frame = overlays.check_regression(result)._spec.frame
     stress, p = _stress(frame, stress), as_numbers(np.atleast_1d(p), "share")

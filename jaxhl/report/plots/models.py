@@ -35,8 +35,21 @@ _FUNCTIONS = {
 def comparison(fits: Any, data: Any = None, *, log: bool | None = None, ax: Any = None) -> "Figure":
     """Several fits of one sample, over its histogram and over its cdf.
 
-    `fits` is a list of fits, a dict of them by label, or rows of `hl.compare`. They bring their
-    own `data`. Censored data have the Kaplan-Meier panel first. A single Axes gets the first panel.
+    Censored data have the Kaplan-Meier panel first.
+
+    Args:
+        fits: A list of fits, a dict of them by label, or rows of `hl.compare`.
+        data: The sample. It is needed only for rows that no longer hold their fits.
+        log: Whether the time axis is logarithmic. By default a long tail makes it so.
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> x = hl.datasets.load("turbocharger")
+        >>> held = hl.fit(hl.Weibull, x, fixed={"shape": 3})
+        >>> figure = hl.plots.comparison({"Free": hl.fit(hl.Weibull, x), "Held": held})
     """
     if data is not None and fit_lists.is_table(fits) and fit_lists.has_lost_fits(fits):
         curves, sample, warning = _rebuilt(fits), as_lifetimes(data), ""
@@ -61,10 +74,21 @@ def shapes(
     times: Any = None,
     ax: Any = None,
 ) -> "Figure":
-    """A model's curves, with a panel for each of `functions`. A single Axes gets the first.
+    """A model's curves at several values of its parameters, with a panel for each function.
 
-    `params` maps each parameter to one value or several, and every combination is drawn. A list
-    of such dicts draws each in turn.
+    Args:
+        model: A model, or its name.
+        params: One value or several of each parameter; every combination is drawn. A list of such
+            dicts draws each in turn.
+        functions: Any of "pdf", "cdf", "sf", "hazard", "cumhazard" and "reversed_hazard".
+        times: Where to draw the curves. By default their quantiles decide.
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = hl.plots.shapes(hl.Weibull, {"shape": [1, 2, 3], "scale": 3})
     """
     model = registry.as_model(model)
     functions = [functions] if isinstance(functions, str) else list(functions)

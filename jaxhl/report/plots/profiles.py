@@ -22,10 +22,23 @@ if TYPE_CHECKING:
 def profile(
     fit: Any, names: str | Iterable[str] | None = None, *, level: float = 0.95, ax: Any = None
 ) -> "Figure":
-    """The profile of each free parameter, or of those named. A single Axes gets the first.
+    """Profile likelihoods, with a panel for each parameter.
 
     The profile interval is where the curve lies above the dotted line. Of several fits, each has
     panels for those of the names that it has.
+
+    Args:
+        fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+        names: One or several free parameters; by default all.
+        level: That of the interval.
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> figure = hl.plots.profile(fit, "shape")
     """
     lineup = Lineup.of(fit)
     normal_quantile(level)  # refuses a bad level before the refits

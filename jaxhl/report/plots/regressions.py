@@ -21,7 +21,20 @@ _MEASURES = {"cook": "Cook's distance", "likelihood_displacement": "Likelihood d
 
 
 def diagnostics(result: Regression, *, ax: Any = None) -> "Figure":
-    """Cox-Snell, quantile and deviance residuals, and Cook's distance. One Axes gets the first."""
+    """Cox-Snell, quantile and deviance residuals, and Cook's distance, in four panels.
+
+    Args:
+        result: A regression.
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> test = {"kv": [30, 30, 34, 34, 38, 38], "time": [410, 620, 150, 260, 70, 110]}
+        >>> result = hl.regress(hl.Weibull, "log(kv)", test)
+        >>> figure = hl.plots.regression(result)
+    """
     deviance, cook = partial(_against_fit, kind="deviance"), partial(_influence, measure="cook")
     return _draw(result, ax, _cox_snell, _quantile, deviance, cook)
 
@@ -31,6 +44,19 @@ def residuals(result: Regression, kind: str = "deviance", *, ax: Any = None) -> 
 
     `"deviance"` and `"martingale"` are drawn against each row's fitted median; `"cox_snell"` and
     `"quantile"` against the law that they follow if the model is right.
+
+    Args:
+        result: A regression.
+        kind: One of those four.
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> test = {"kv": [30, 30, 34, 34, 38, 38], "time": [410, 620, 150, 260, 70, 110]}
+        >>> result = hl.regress(hl.Weibull, "log(kv)", test)
+        >>> figure = hl.plots.residuals(result, "cox_snell")
     """
     painters: dict[str, Any] = {"cox_snell": _cox_snell, "quantile": _quantile}
     painters |= {name: partial(_against_fit, kind=name) for name in ("deviance", "martingale")}
@@ -40,7 +66,21 @@ def residuals(result: Regression, kind: str = "deviance", *, ax: Any = None) -> 
 
 
 def influence(result: Regression, measure: str = "cook", *, ax: Any = None) -> "Figure":
-    """`"cook"` or `"likelihood_displacement"` by row, with the index of the three largest."""
+    """Each row's influence on a regression, with the index of the three largest.
+
+    Args:
+        result: A regression.
+        measure: "cook" or "likelihood_displacement".
+        ax: The Axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> test = {"kv": [30, 30, 34, 34, 38, 38], "time": [410, 620, 150, 260, 70, 110]}
+        >>> result = hl.regress(hl.Weibull, "log(kv)", test)
+        >>> figure = hl.plots.influence(result)
+    """
     if measure not in _MEASURES:
         raise unknown("measure of influence", measure, _MEASURES)
     return _draw(result, ax, partial(_influence, measure=measure))

@@ -24,11 +24,22 @@ _MOST_MARKED = 15  # sizes, beyond which markers and bars would merge
 def performance(
     study: Study, measures: str | Sequence[str] = ("bias", "rmse", "coverage"), *, ax: Any = None
 ) -> "Figure":
-    """Measures against n, with bars of two Monte Carlo standard errors.
+    """A study's measures against n, with bars of two Monte Carlo standard errors.
 
-    They may also be "mean", "mse", "mre" and "width". Each parameter of each case has a panel for
-    each measure, and each method a line. As many axes as measures get all the parameters together;
-    a single Axes gets their RMSE, or else the first measure.
+    Each parameter of each case has a panel for each measure, and each method a line.
+
+    Args:
+        study: The result of `hl.simulate`.
+        measures: Any of "bias", "rmse", "coverage", "mean", "mse", "mre" and "width".
+        ax: An Axes for each panel. As many as there are measures get all the parameters together; a
+            single Axes gets their RMSE, or else the first measure.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> study = hl.simulate(hl.Weibull(2, 3), n=[20, 40], reps=20, seed=0)
+        >>> figure = hl.plots.performance(study, "rmse")
     """
     if not isinstance(study, Study):
         raise TypeError(f"This plot takes the result of hl.simulate, not {type(study).__name__}.")

@@ -36,13 +36,24 @@ def surface(
     kind: str | None = None,
     ax: Any = None,
 ) -> "Figure":
-    """Properties, named as for `hl.properties`, over a grid. Each has a panel.
+    """A model's properties over a grid of parameters, with a panel for each.
 
-    `params` maps each parameter to one value or several. An argument may vary too: "moment(r)",
-    with values of "r" in `params`. "lorenz", "bonferroni" and "ttt" alone run from 0 to 1.
+    By default two parameters that vary make contours, unless one has few values. Curves run along
+    what has the most values, with one for each value of the rest.
 
-    `kind` is "curves", "contour" or "3d". By default two that vary make contours, unless one has
-    few values. Curves run along what has the most values, with one for each value of the rest.
+    Args:
+        model: A model, or its name.
+        params: One value or several of each parameter. An argument may vary too, as "r" does for
+            the name "moment(r)".
+        names: As for `hl.properties`. "lorenz", "bonferroni" and "ttt" alone run from 0 to 1.
+        kind: "curves", "contour" or "3d".
+        ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = hl.plots.surface(hl.Weibull, {"shape": [1, 2, 3], "scale": 3}, "median")
     """
     model = registry.as_model(model)
     grid, wanted = _request(model, params, names)

@@ -40,12 +40,14 @@ def table(
     width: float = 345,
     overflow: str = "split",
 ) -> str:
-    """A fit, several fits, a study, a regression, `hl.compare`'s table or any DataFrame, as text.
+    """A result as a table, for an article or for another program.
 
     `"latex"` (which needs booktabs), `"markdown"`, `"html"` and `"table"` are laid out for people,
     with standard errors in brackets. `"csv"` and `"json"` hold everything, in full precision.
 
     Args:
+        result: A fit, several fits, a study, a regression, `hl.compare`'s table or any DataFrame.
+        format: One of the six above.
         path: A file to write as well, whole or not at all.
         title: The caption of the first table, or a list of one for each. Text, or `hl.Math`.
         digits: Significant digits.
@@ -56,6 +58,20 @@ def table(
         across: `"method"` or `"case"`: what a study has side by side, as groups of columns.
         width: That of a LaTeX document's text, in points.
         overflow: For a wider table: `"split"` it, or `"shrink"` it, which needs graphicx.
+
+    Returns:
+        The text.
+
+    Raises:
+        ValueError: If the format is unknown, or `columns` or `across` does not suit the result.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> print(hl.table(fit.summary(), "markdown", columns=["estimate", "se"]))
+        | parameter | estimate |     se |
+        | :-------- | -------: | -----: |
+        | shape     |    3.873 | 0.5176 |
+        | scale     |    6.920 | 0.2947 |
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
