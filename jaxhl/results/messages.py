@@ -153,7 +153,7 @@ class Verdict:
     def _hint(self) -> str:
         """A likely cause of a search that has found no optimum."""
         pairs = zip(self.parameters.values(), self.found.runaway, strict=True)
-        if any(way and (each.low, each.high) == (-np.inf, np.inf) for each, way in pairs):
+        if {(each.low, each.high) for each, way in pairs if way} == {(-np.inf, np.inf)}:
             return " For a regression's coefficients, that is a complete or partial separation."
         return ""
 

@@ -18,9 +18,10 @@ from jaxhl.optimize import probes, rounds
 from jaxhl.optimize.descent import descend, step_program
 from jaxhl.optimize.findings import tie_width
 from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
+from jaxhl.optimize.rivals import OUTCLASSED
 from jaxhl.optimize.search import Round, descents, search
 from jaxhl.optimize.solution import Solution, concluded
-from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, INVALID_DATA
+from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, FAILED, Ends
 from jaxhl.runtime.devices import Work, on_the_host
 
 _BULK = 1 << 17  # observations in all
@@ -149,8 +150,7 @@ def estimate(task: UserTask) -> Estimates:
 
     def of_chunk(rows: slice) -> None:
         with on_the_host(work):
-            own = task.for_rows(rows)
-            results.put(rows, _with_a_second_look(own, _searched(own, work), work))
+            results.put(rows, _searched(task.for_rows(rows), work))
 
     list(on_each_device(of_chunk, (slice(i, i + span) for i in range(0, count, span))))
     return results
@@ -164,10 +164,12 @@ def _searched(task: UserTask, work: Work) -> Estimates:
         plan = [_from_the_origin(problem), *probes.rounds(problem)]
     else:
         plan = rounds.thorough(problem, task.starts - 1, _from_the_origin(problem))
-    solution = concluded(problem, search(problem, plan), polish=True)
+    found = search(problem, plan)
+    solution = concluded(problem, found, polish=True)
     if (task.starts or 1) > 1:
         solution = _nearest_the_start(problem, solution)
-    return _described(problem, solution)
+    highest = found.unresolved.where(found.unresolved.value < solution.best.value, solution.best)
+    return _with_a_second_look(problem, _described(problem, solution), highest)
 
 
 def _from_the_origin(problem: Problem) -> Round:
@@ -187,24 +189,33 @@ def _nearest_the_start(problem: Problem, solution: Solution) -> Solution:
     )
 
 
-def _with_a_second_look(task: UserTask, found: Estimates, work: Work) -> Estimates:
-    """The coordinates were made for the start, and knew of no wall. A search that has come to grief
-    goes on in coordinates that are made for where it ended."""
-    is_at_a_wall = (found.status == BOUNDARY) & ~found.runaway.any(axis=1)
-    in_doubt = (found.status != CONVERGED) & (found.status != INVALID_DATA)
-    if not len(rows := np.flatnonzero(in_doubt & np.isfinite(found.loglik))):
+def _with_a_second_look(first: UserLikelihood, found: Estimates, highest: Ends) -> Estimates:
+    """The coordinates were made for the start, and knew of no wall. So a search that is in doubt
+    goes on from the `highest` point that it could not explain, in coordinates made for that."""
+    in_doubt = (found.status != CONVERGED) | (highest.status == FAILED)
+    if not len(rows := np.flatnonzero(in_doubt & highest.exists)):
         return found
-    problem = UserLikelihood(task.for_rows(rows), found.links[rows].T, work)
-    problem.breaks = problem.find_breaks((is_at_a_wall | (found.status == FAILED))[rows])
+    centre = first.coordinates.own_links(highest.point[:, rows], rows)
+    problem = UserLikelihood(first.task.for_rows(rows), centre, first.work)
+    problem.breaks = problem.find_breaks(~highest.runaway[:, rows].any(axis=0))
     plan = [_from_the_origin(problem), *probes.rounds(problem)]
     again = _described(problem, concluded(problem, search(problem, plan), polish=True))
-    is_at_a_wall = (again.status == BOUNDARY) & ~again.runaway.any(axis=1)
-    is_clearer = (again.status == CONVERGED) | (is_at_a_wall & problem.breaks.any())
-    is_clearer |= (found.status[rows] == FAILED) & (again.status < FAILED)
-    is_clearer &= again.loglik > found.loglik[rows] - tie_width(problem, again.loglik)
+    is_better = _is_better(problem, again, than=found.take(rows))
     found = Estimates(*map(np.array, found))
-    found.put(rows[is_clearer], again.take(is_clearer))
+    found.put(rows[is_better], again.take(is_better))
     return found
+
+
+def _is_better(problem: Problem, again: Estimates, than: Estimates) -> Flag:
+    gain, tie = again.loglik - than.loglik, tie_width(problem, again.loglik)
+    is_at_a_wall = (again.status == BOUNDARY) & ~again.runaway.any(axis=1) & problem.breaks.any()
+    is_clearer = (again.status == CONVERGED) | is_at_a_wall | (than.status == FAILED)
+    # A maximum gives way to a higher maximum alone: anything else may be a spike.
+    return np.select(
+        [than.status == CONVERGED, is_clearer & (again.status < FAILED)],
+        [(again.status == CONVERGED) & (gain > tie), gain > -tie],
+        default=(than.status == BOUNDARY) & (gain > OUTCLASSED),
+    )
 
 
 def _described(problem: UserLikelihood, solution: Solution) -> Estimates:
