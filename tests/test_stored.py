@@ -1,5 +1,6 @@
 """What any release stored must open whole."""
 
+import io
 import json
 import pickle
 import shutil
@@ -9,8 +10,9 @@ import pytest
 
 import jaxhl as hl
 from jaxhl.simulation import run
-from tests.stored.make import CHECKPOINTS, X
-from tests.support import ROOT
+from tests.stored.make import CHECKPOINTS, X, results
+from tests.stored.make_values import values
+from tests.support import ROOT, finish, start_python
 
 pytestmark = pytest.mark.quick
 
@@ -51,3 +53,36 @@ def test_checkpoints(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "estimate", None)  # nothing may be fitted again
     resumed = hl.simulate(**CHECKPOINTS[folder.name], reps=8, checkpoint=tmp_path / "study")
     pd.testing.assert_frame_equal(resumed.estimates, fresh.estimates, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("v*/values.pickle")), ids=lambda x: x.parent.name
+)
+def test_lesser_values(path):
+    stored, now = pickle.loads(path.read_bytes()), values()
+    for name, value in now.items():
+        assert type(stored[name]) is type(value), name
+    assert stored["limits"]["shape"] == pytest.approx(now["limits"]["shape"])
+    assert stored["interval"] == pytest.approx(now["interval"])
+    assert stored["row"].fit.loglik == pytest.approx(now["row"].fit.loglik)
+    assert stored["estimate"].se == pytest.approx(now["estimate"].se)
+    assert (stored["schemes"], stored["models"]) == (now["schemes"], now["models"])
+    assert stored["family"](hl.Weibull) is hl.model("topp_leone(Weibull)")
+    assert stored["progressive"].removed.tolist() == [1, 0, 2]
+
+
+def test_an_old_pickle_opens_before_anything_is_imported():
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['row'].fit.status)"
+    assert finish(start_python(code, STORED / "v3" / "values.pickle")) == "converged\n"
+
+
+def test_a_new_pickle_names_one_module_of_the_library():
+    named = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps([results(), values()]))).load()
+    assert {module for module in named if module.startswith("jaxhl")} == {"jaxhl.storage"}

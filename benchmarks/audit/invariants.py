@@ -4,6 +4,7 @@ import functools
 import io
 import pickle
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy import integrate, stats
@@ -154,6 +155,28 @@ def rows_add_up_and_pickles_return(trial):
         assert pickle.loads(pickle.dumps(trial.fit)).to_dict() == trial.fit.to_dict()
 
 
+def a_trace_gives_the_same_likelihood(trial):
+    if trial.case.model in STUDIED:
+        with jax.enable_x64(True):
+            traced = jax.jit(hl.loglik)(trial.truth, trial.data)
+        assert np.isclose(traced, hl.loglik(trial.truth, trial.data), 1e-9)
+
+
+def any_likelihood_has_the_maximum_of_the_fit(trial):
+    """Each size of sample is compiled apart, so few are tried."""
+    if trial.is_mle and trial.case.model in STUDIED and trial.case.n in (8, 30, 1000):
+        bounds = {k: (each.low, each.high) for k, each in parameters_of(trial.model).items()}
+
+        def loglik(params, data):
+            return hl.loglik(trial.model(**params), data)
+
+        found = hl.maximize(loglik, trial.truth.params, trial.data, bounds=bounds)
+        if trial.is_converged:
+            assert not is_beaten(found, trial.fit.loglik), f"{found.status} {found.loglik}"
+        if found.status == "converged":
+            check_against(trial, trial.model(**found.params), found.loglik)
+
+
 def a_file_holds_the_same_sample(trial):
     roles = ("lower", "upper", "entry", "limit")
     table = trial.frame[list(roles)].replace(np.inf, np.nan)
@@ -284,6 +307,8 @@ SOMETIMES = [
     a_regression_on_nothing_is_a_fit,
     every_kind_of_frame_gives_the_same_answer,
     rows_add_up_and_pickles_return,
+    a_trace_gives_the_same_likelihood,
+    any_likelihood_has_the_maximum_of_the_fit,
     a_file_holds_the_same_sample,
     a_study_does_not_depend_on_its_chunks,
     a_bootstrap_has_sound_limits,

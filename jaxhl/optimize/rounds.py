@@ -59,7 +59,7 @@ def quick(problem: Problem, start: Vector | None, rough: bool) -> list[Round]:
         _scattered(problem, range(origins, origins + 2), _without_optimum, *glance),
         Round(lanes=2, wanted=_in_a_valley, starts=_either_side, stages=along),
         _scattered(problem, range(origins + 2, origins + 2 + _RESCUERS), _lost, *glance),
-        _from_afar(problem, _lost),
+        _from_afar(problem),
         *probes.rounds(problem),
     ]
 
@@ -69,14 +69,17 @@ def thorough(problem: Problem, count: int, *first: Round) -> list[Round]:
     return [
         *first,
         many(problem, count),
-        _from_afar(problem, _remote_or_lost),
+        _from_afar(problem),
         FOLLOW_UP,
         *probes.rounds(problem),
     ]
 
 
 def after_a_subsample(problem: Problem, leads: Vector) -> list[Round]:
-    """From the points to which it led. Where it has no optimum, the whole may."""
+    """From the points to which it led. Where it has no optimum, or runs to an edge, the whole may
+    have one on the way."""
+    far = leads[:, abs(leads).max(axis=0) > _REMOTE]
+    leads = np.hstack([leads, np.clip(far, -_REMOTE, _REMOTE)])
     plain = range(problem.origins.shape[1] + 2)
     return [
         given(leads[..., None], THOROUGH),
@@ -115,12 +118,12 @@ def _scattered(problem: Problem, which: range, wanted: Wanted, *stages: Stage) -
     return Round(lanes=len(which), wanted=wanted, starts=at, stages=stages)
 
 
-def _from_afar(problem: Problem, wanted: Wanted) -> Round:
+def _from_afar(problem: Problem) -> Round:
     """The objective of a remote sample overflows at ordinary starts. So try each coordinate in
     turn as large and as small as its remoteness."""
     axes = np.eye(len(problem.free))[:, problem.free[:, 0]]
     ways = np.hstack([axes, -axes, np.zeros(problem.free.shape)])[..., None]
-    return given(ways * problem.remoteness, THOROUGH)._replace(wanted=wanted)
+    return given(ways * problem.remoteness, THOROUGH)._replace(wanted=_remote_or_lost)
 
 
 # Where a round starts

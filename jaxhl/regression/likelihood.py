@@ -43,6 +43,9 @@ class RegressionLikelihood(LifetimeProblem):
         self.support = Support(coordinates, cases, self.predictors)
         moves_a_break = declarations.moves_a_break(self.model)[self.predictors.targets]
         self.breaks = self.free & moves_a_break[:, None]
+        # Covariates carry each row past the bounds of intervals, and past a formula's branches.
+        self.has_walls |= declarations.has_formula(self.model)
+        self.has_walls |= bool(self.support) and self.samples.bracketed
         self._omitted = np.array([_NONE])  # for each sample, the row that it leaves out
 
         self.offset, self._terms = 0.0, list[tuple[RowBlock, Summand]]()

@@ -8,6 +8,8 @@ import dataclasses
 
 import numpy as np
 
+from jaxhl.estimation.engine import estimate
+from jaxhl.estimation.task import Task
 from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.shapes import Vector
 from jaxhl.optimize import rounds
@@ -95,7 +97,20 @@ def _starts(
     if len(coordinates.blocks) > 1:  # covariates on a parameter can tell twin components apart
         family = coordinates.structure.family
         points += [np.append(twin, x[k:]) for x in points for twin in mirrored(family, x[:k])]
+    if problem.may_degenerate and coordinates.size == k:
+        points += _plain_fit(problem)
     return np.column_stack([guess, first.leads()[:, 0], *points])
+
+
+def _plain_fit(problem: RegressionLikelihood) -> list[np.ndarray]:
+    """Two components have many maxima. With no covariates, the answer must be `hl.fit`'s."""
+    coordinates, model = problem.coordinates, problem.coordinates.structure.model
+    if len(coordinates.held) != len(model.param_names):
+        return []
+    count = rounds.default_starts(int(coordinates.free.sum()))
+    task = Task(model, fixed=coordinates.fixed, starts=count, dtype=problem.dtype)
+    (links,) = estimate(task, problem.samples).links
+    return [] if np.isnan(links).any() else [coordinates.point(links)]
 
 
 def _pilot(problem: RegressionLikelihood, guess: np.ndarray, first: Findings) -> np.ndarray:

@@ -129,8 +129,8 @@ class ModelVerdict(Verdict):
             "a support starts or ends on an observation": declarations.has_threshold(self.model)
             or any(each.moves_a_break or each.ends_support for each in self.parameters.values()),
         }
-        return joined(
-            [text for text, applies in causes.items() if applies] or ["it met a limit"], "or"
+        return (
+            joined([text for text, applies in causes.items() if applies], "or") or super()._wall()
         )
 
     def _uncovered(self) -> str:

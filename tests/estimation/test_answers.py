@@ -53,7 +53,7 @@ def test_censored_data_get_the_same_care():
 def test_data_far_from_a_models_own_scale(name, factor):
     x = factor * times(name)
     fit = quietly(hl.fit, hl.OWEHL, x)
-    assert fit.status in ("boundary", "converged")
+    assert (fit.status, "lam goes to infinity" in fit.message) == ("boundary", True)
     assert fit.loglik >= hl.loglik(hl.OWEHL(0.001 * 5 / factor, 0.001, 1), x)
     assert fit.loglik >= quietly(hl.fit, hl.OWEHL, x, method="mps").loglik - 5
 
@@ -84,7 +84,7 @@ def test_a_gamma_on_very_narrow_data():
 
 def test_two_parameters_that_end_one_support():
     fit = quietly(hl.fit, hl.scaled(hl.Uniform), X)
-    assert fit.status in ("boundary", "not_identified")
+    assert fit.status == "boundary"
     assert fit.loglik == pytest.approx(-len(X) * np.log(X.max()), abs=1e-6)
     assert "upper" in fit.message or "scale" in fit.message
 

@@ -1,10 +1,15 @@
 """Likelihoods with tight groups, jumps, walls, plateaus and long valleys."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import jaxhl as hl
+from benchmarks.audit import invariants, run
+from benchmarks.audit.cases import Case
+from jaxhl.optimize import rounds
 from tests.support import quietly
 
 MIXTURE = "mixture(Weibull, Weibull)"
@@ -99,3 +104,21 @@ def test_a_needle_has_no_criteria_anywhere():
     fits = quietly(hl.fit, "Weibull", [x, [1, 2, 4, 7], [np.nan], x])
     assert list(fits.needle) == [6.8668, None, None, 6.8668]
     assert np.isnan(fits.summary().bic).tolist() == [True, False, True, True]
+
+
+def test_a_regression_at_a_kink_is_as_likely_as_the_fit_inside_it():
+    case = Case("Power", "inspected", n=12, unit=60.0, method="mle", seed=937699108)
+    assert run.tried(case, [invariants.every_kind_of_frame_gives_the_same_answer])[1] == []
+
+
+def test_a_subsample_that_runs_to_an_edge_leads_back_from_it():
+    problem = SimpleNamespace(free=np.ones((2, 1), bool), origins=np.zeros((2, 1, 1)))
+    problem.is_gap, problem.of_each = np.False_, lambda values: values
+    first = rounds.after_a_subsample(problem, np.array([[0.4, -20], [0.1, 0.6]]))[0]
+    points, _ = first.starts(problem, None, np.arange(first.lanes))
+    assert points[..., 0].T.tolist() == [[0.4, 0.1], [-20, 0.6], [-3, 0.6]]
+
+
+def test_a_batch_reaches_data_far_from_a_formulas_scale():
+    case = Case("formula both 100000", "mixed", n=200, unit=60.0, method="mle", seed=2107620402)
+    assert hl.fit(type(case.truth()), [case.data()] * 2).loglik == pytest.approx(-1180.99483)

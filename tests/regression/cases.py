@@ -94,3 +94,16 @@ def assert_maximum(result, loglik):
     assert_allclose(
         100 * np.linalg.inv(information), result.cov / np.outer(sizes, sizes), atol=2e-3
     )
+
+
+def assert_percentiles(result, refits, seed):
+    """Its bootstrap gives the limits of these refits, which the test has drawn for itself."""
+    limits = result.confint(0.8, "bootstrap", reps=len(refits), seed=seed)
+    assert limits.refits == {"converged": len(refits)}
+    for name, found in limits.items():
+        values = [(each.params | each.coef)[name] for each in refits]
+        np.testing.assert_allclose(found, np.quantile(values, [0.1, 0.9]), rtol=1e-6)
+
+
+def resampled_counts(rows, reps, seed):
+    return np.random.default_rng(seed).multinomial(rows, np.full(rows, 1 / rows), reps)

@@ -9,7 +9,16 @@ from scipy import stats
 
 import jaxhl as hl
 from tests import support
-from tests.regression.cases import assert_maximum, fit, links, maximum, mixed, study
+from tests.regression.cases import (
+    assert_maximum,
+    assert_percentiles,
+    fit,
+    links,
+    maximum,
+    mixed,
+    resampled_counts,
+    study,
+)
 
 APPLIED = [case for case in support.reference("applied") if "formula" in case]
 
@@ -173,10 +182,16 @@ def test_residuals_are_of_a_unit_that_is_on_record():
     assert np.isfinite(result.residuals("deviance")).all()
 
 
-@pytest.mark.parametrize("rows", ["lower == upper", "lower >= 0"])
-def test_the_bootstrap_keeps_the_truncation(rows):
-    result = fit_truncated(truncated(n=900).query(rows))
-    limits, wald = result.confint(0.8, "bootstrap", reps=100), result.confint(0.8)
-    assert limits.refits == {"converged": 100}
-    for name, error in (result.se | result.coef_se).items():
-        assert limits[name] == pytest.approx(wald[name], abs=0.7 * error)
+def test_the_bootstrap_of_exact_times_draws_between_each_entry_and_limit():
+    frame = truncated(n=900).query("lower == upper")
+    result = fit_truncated(frame)
+    law = stats.weibull_min(result.dist.shape, scale=result.dist.scale)
+    first, last = law.sf(frame.entry), law.sf(frame.limit)
+    drawn = law.isf(last + np.random.default_rng(3).random((10, len(frame))) * (first - last))
+    assert_percentiles(result, [fit_truncated(frame.assign(lower=t, upper=t)) for t in drawn], 3)
+
+
+def test_the_bootstrap_of_intervals_resamples_rows_with_their_truncation():
+    frame = truncated(n=900)
+    drawn = (frame.assign(count=each) for each in resampled_counts(len(frame), 10, seed=3))
+    assert_percentiles(fit_truncated(frame), [fit_truncated(x, weights="count") for x in drawn], 3)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxhl as hl
 from tests.regression.cases import (
+    assert_percentiles,
     fit,
     fit_mixed,
     link_cov,
@@ -15,6 +16,7 @@ from tests.regression.cases import (
     maximum,
     mixed,
     mixed_loglik,
+    resampled_counts,
     study,
 )
 
@@ -71,9 +73,8 @@ def test_copies_in_one_cluster_add_nothing():
 def test_the_bootstrap_keeps_the_weights():
     frame = study(n=400).assign(w=lambda f: np.where(f.time < f.time.median(), 1, 6))
     result = fit(frame, sampling_weights="w")
-    limits, wald = result.confint(0.8, "bootstrap", reps=100), result.confint(0.8)
-    for name, error in (result.se | result.coef_se).items():
-        assert limits[name] == pytest.approx(wald[name], abs=0.6 * error)
+    drawn = (frame.assign(count=each) for each in resampled_counts(len(frame), 10, seed=3))
+    assert_percentiles(result, [fit(x, sampling_weights="w", weights="count") for x in drawn], 3)
 
 
 def test_a_weighted_likelihood_has_no_criteria_and_no_ratio():

@@ -5,11 +5,12 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import jaxhl as hl
-from tests.support import ROOT, quietly
+from tests.support import ROOT, quietly, reference
 
 FOLDER = ROOT / "docs" / "papers"
 # The tables and the figures that each paper numbers, less those whose data cannot be had.
@@ -19,6 +20,13 @@ NUMBERS = {
     "bello": ([1, 2, 3], [1, 2, 3, 4]),
     "chipepa": ([1, 2, 3, 4, 5], [1, 2, 3, 4, 5, 6, 7]),
     "ojarigho": ([2, 3], [1, 2, 3, 4, 5, 6, 7, 9]),
+}
+# Each paper's study: the true parameters, the least and the greatest n, and how many methods.
+STUDIES = {
+    "altun": ([(3, 0.5, 2)], 50, 500, 6),
+    "bawa": ([(3, 0.6), (1.1, 0.5), (1.9, 1.6)], 30, 300, 2),
+    "bello": ([(1, 1, 2.5, 2.5), (1, 0.5, 2, 1)], 20, 1000, 1),
+    "chipepa": ([(1, 1, 1, 1), (1.2, 1.2, 0.5, 1), (1.2, 1.2, 1, 1)], 25, 1000, 1),
 }
 
 
@@ -61,17 +69,22 @@ def test_data_that_are_absent_are_skipped(run, capsys):
 @pytest.mark.parametrize("name", NUMBERS)
 def test_every_table_and_figure_is_made(name, run, tmp_path, monkeypatch):
     """Thirty models take minutes to compile, so a Weibull's results stand in for theirs."""
-    x = hl.datasets.load("turbocharger")
-    for data in ("devices", "italy_covid", "rainfall"):
-        (tmp_path / f"{data}.csv").write_text("\n".join(["time", *map(str, x)]))
+    rows = [row for row in reference("paper_fits") if row["paper"].startswith(name)]
+    x, sizes, fitted, studies = hl.datasets.load("turbocharger"), {}, set(), []
+    for size, data in enumerate(("devices", "italy_covid", "rainfall"), 37):
+        (tmp_path / f"{data}.csv").write_text("\n".join(["time", *map(str, x[:size])]))
+        sizes[data] = size  # by which a call shows its data
+    sizes |= {data: len(hl.datasets.load(data)) for data in hl.datasets.names()}
     fit, compare, properties, plots = hl.fit, hl.compare, hl.properties, hl.plots
     study = hl.simulate(hl.Weibull(2, 3), n=[30, 40], reps=20, methods=["mle", "mps"])
 
     def any_fit(model, data, fixed=None, start=None, method="mle"):
         assert {*(fixed or ()), *(start or ())} <= {*model.param_names}
+        fitted.add((model.__name__, len(data)))
         return quietly(fit, model if model is hl.EHLOW_TL_LLoG else hl.Weibull, data)
 
     def any_comparison(models, data=None):
+        fitted.update((m.__name__, len(data)) for m in models.values() if isinstance(m, type))
         own = {k: m if isinstance(m, hl.Fit) else hl.Weibull for k, m in models.items()}
         return compare(own, data)
 
@@ -83,12 +96,29 @@ def test_every_table_and_figure_is_made(name, run, tmp_path, monkeypatch):
     def any_properties(dists, names):
         return properties(dict.fromkeys(dists, hl.Weibull(2, 3)), names)
 
+    def any_study(cases, n, methods=("mle",), **_):
+        truths = [tuple(each.params.values()) for each in np.ravel(cases)]
+        studies.append((truths, min(n), max(n), len(methods)))
+        return study
+
+    def save(figure, path):
+        drawn = [axes.has_data() for axes in figure.axes if axes.axison]
+        assert all(drawn), path.name
+        path.touch()
+
     stand_ins = {"fit": any_fit, "compare": any_comparison, "properties": any_properties}
-    for key, value in (stand_ins | {"simulate": lambda *_, **__: study}).items():
+    for key, value in (stand_ins | {"simulate": any_study}).items():
         monkeypatch.setattr(hl, key, value)
     for key in ("shapes", "surface"):
         monkeypatch.setattr(plots, key, any_shapes)
-    monkeypatch.setattr(Figure, "savefig", lambda _, path: path.touch())
-    made = " ".join(path.name for path in run(name).iterdir())
+    monkeypatch.setattr(Figure, "savefig", save)
+    folder = run(name)
+    made = " ".join(path.name for path in folder.iterdir())
     found = [{*map(int, re.findall(rf"{kind}-(\d+)", made))} for kind in ("table", "figure")]
     assert found == list(map(set, NUMBERS[name]))
+    assert fitted >= {(row["model"], sizes[row["data"]]) for row in rows}
+    assert studies[:1] == ([STUDIES[name]] if name in STUDIES else [])
+    whole = (folder / "all.tex").read_text()
+    for path in folder.glob("table-*.tex"):
+        assert rf"\input{{{path.stem}}}" in whole
+        assert len(re.findall(r"&[^&\n]*\d\.\d", path.read_text())) >= 4, path.name

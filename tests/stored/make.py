@@ -23,6 +23,10 @@ def weibull_cumhazard(x, shape, scale):
     return jnp.power(x / scale, shape)
 
 
+def exponential(params, x):
+    return jnp.log(params["rate"]) - params["rate"] * x
+
+
 def results():
     data = hl.Lifetimes(X, X < 8.5)
     frame = {"time": X, "group": ["a", "b"] * 20}
@@ -39,6 +43,7 @@ def results():
         "study": hl.simulate(**STUDY, reps=8),
         "study of intervals": hl.simulate(**STUDY | LIMITS, reps=8),
         "bound": quietly(hl.fit, hl.Weibull, hl.Lifetimes(X, 0 * X), fixed={"shape": 2}),
+        "maximum": hl.maximize(exponential, {"rate": 1}, X),
     }
 
 

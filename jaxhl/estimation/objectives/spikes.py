@@ -5,7 +5,7 @@ point describes their accident, not their law. Neither kind is taken for the fit
 that chance cannot explain is.
 
 Regressions use the same test. There, each coefficient can line up one more failure at will; and
-among the choices that this opens, chance adds about as many again.
+among the choices that this opens, chance adds one or two others.
 """
 
 import functools
@@ -39,7 +39,7 @@ def terms(samples: Samples, coefficients: int = 0) -> list[Term]:
     times = xp.sort(xp.where(exact, samples.lower, np.inf), axis=1)
     is_new = xp.diff(times, axis=1, prepend=0) > 1e-12 * times
     times = xp.sort(xp.where(is_new, times, np.inf), axis=1)
-    near, wide = (_reach(xp.log(times), m) for m in (1 + coefficients, _FEW + 2 * coefficients))
+    near, wide = (_reach(xp.log(times), m) for m in (1 + coefficients, _FEW + 3 * coefficients))
     live = times < np.inf
     times, wide = xp.where(live, times, 1), xp.where(wide < np.inf, wide, near)
     inner, outer = (xp.exp(xp.where(live & (x < np.inf), x, 1)) for x in (near, wide))
