@@ -20,7 +20,7 @@ import warnings
 
 import jax
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import jaxhl as hl
 from benchmarks import numba_newton, peers
@@ -203,8 +203,45 @@ def intervals():
     print(markdown(map(batch, [hl.Weibull(1.5, 2), hl.Gamma(2, 1), hl.LogNormal(0, 1), EOFHL])))
 
 
+def any_likelihood():
+    """`hl.maximize` on 5,000 samples of 50, against SciPy with the gradient worked out by hand."""
+    batch = np.ascontiguousarray(hl.Weibull(1.5, 2).sample(0, (5000, 50)))
+
+    def loglik(p, x):
+        z = p["shape"] * (jax.numpy.log(x) - jax.numpy.log(p["scale"]))
+        return jax.numpy.log(p["shape"] / x) + z - jax.numpy.exp(z)
+
+    def ours(x):
+        return estimates(hl.maximize(loglik, {"shape": 1, "scale": 1}, x, batch=True))
+
+    def with_gradient(logs, log_x):
+        shape = np.exp(logs[0])
+        z = shape * (log_x - logs[1])
+        rest = 1 - np.exp(z)
+        return -(logs[0] + z + rest).sum(), -np.array([(1 + z * rest).sum(), -shape * rest.sum()])
+
+    def loop(objective, x, **options):
+        fits = (optimize.minimize(objective, [0, 0], (each,), **options) for each in np.log(x))
+        return np.exp([each.x for each in fits])
+
+    by_hand = functools.partial(loop, with_gradient, jac=True, method="L-BFGS-B")
+    plain = functools.partial(loop, lambda *args: with_gradient(*args)[0], method="L-BFGS-B")
+    solvers = {
+        "hl.maximize": (ours, len(batch), False),
+        "SciPy L-BFGS-B loop": (plain, 500, True),
+        "The same, with a gradient by hand": (by_hand, 500, True),
+    }
+    found, rows = zip(*race(batch, solvers.values()), strict=True)
+    table = [
+        {"solver": name, **row, "time over jaxhl's": row["µs a fit"] / rows[0]["µs a fit"]}
+        | {"estimates differ by": abs(own / found[0][: len(own)] - 1).max()}
+        for name, own, row in zip(solvers, found, rows, strict=True)
+    ]
+    print(markdown(table, digits=3, decimals={"cores": 1, "compile, s": 1}))
+
+
 PARTS = {"vmap": under_vmap, "peers": against_peers, "harder": harder_work, "one": one_sample}
-PARTS |= {"intervals": intervals}
+PARTS |= {"intervals": intervals, "maximize": any_likelihood}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hl.FitWarning)

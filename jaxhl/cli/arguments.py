@@ -10,9 +10,6 @@ from typing import Any, NoReturn
 from jaxhl import __version__
 from jaxhl.cli import values
 
-# Spelled out, so that --help need not import the modules that define them.
-METHODS: tuple[str, ...] = ("mle", "mps", "ls", "wls", "cvm", "ad", "rad", "percentile")
-METHODS += ("moments", "lmoments", "rank")
 FORMATS = ("table", "csv", "json", "markdown", "latex", "html")
 _SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".html": "html"}
 
@@ -52,6 +49,9 @@ _EXAMPLES = """examples:
 'jaxhl COMMAND --help' lists a command's options."""
 _FILE = "CSV, TSV, text or xlsx; - for standard input; or a bundled set, such as turbocharger"
 _MODEL = "a name; an expression, such as cured(Weibull); or file.py:Name, which runs that file"
+_METHODS = (
+    "mle (the default), mps, ls, ad, rank and others; a name that is not known lists them all"
+)
 _PAIRS: dict[str, Any] = {"type": values.assignments, "action": "append", "metavar": "A=1,B=2"}
 _LIST: dict[str, Any] = {"type": values.names, "action": "extend", "metavar": "A,B"}
 
@@ -178,7 +178,7 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
     sizes = "sample sizes, such as 30,100; 10:50:20 means 10,30,50"
     add("--n", required=True, type=values.sizes, action="extend", metavar="N,N", help=sizes)
     add("--reps", type=values.whole(1), default=1000, metavar="N", help="replicates (default 1000)")
-    add("--methods", "--method", help=f"any of {', '.join(METHODS)} (default mle)", **_LIST)
+    add("--methods", "--method", help=f"any of {_METHODS}", **_LIST)
     add("--seed", type=values.whole(0), default=0, metavar="N", help="default 0")
     add("--model", metavar="NAME", help="fit this model, not the one drawn from")
     add("--fixed", help="hold these parameters in the fits", **_PAIRS)
@@ -210,16 +210,14 @@ def _report(parser: argparse.ArgumentParser) -> None:
     add("--n", type=values.sizes, action="extend", metavar="N,N", help=sizes)
     reps = "replicates (default 1000); 0 leaves the studies out"
     add("--reps", type=values.whole(0), default=1000, metavar="N", help=reps)
-    add("--methods", "--method", help=f"any of {', '.join(METHODS)} (default mle)", **_LIST)
+    add("--methods", "--method", help=f"any of {_METHODS}", **_LIST)
     add("--seed", type=values.whole(0), default=0, metavar="N", help="default 0")
     _reader(parser, "reading each file")
 
 
 def _method(parser: argparse.ArgumentParser) -> None:
-    text = f"one of {', '.join(METHODS)} (default mle)"
-    parser.add_argument(
-        "--method", type=str.lower, choices=METHODS, default="mle", metavar="NAME", help=text
-    )
+    text = f"one of {_METHODS}"
+    parser.add_argument("--method", type=str.lower, default="mle", metavar="NAME", help=text)
 
 
 def _level(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 
 import jaxhl as hl
 from jaxhl.cli import arguments, main, values
-from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.fitting import compare as comparison
 from jaxhl.report.tables import FORMATS
 from tests.support import ROOT
@@ -75,7 +74,6 @@ def test_options_reach_the_reader_and_the_fit(run):
 
 
 def test_the_spelled_out_lists_are_current():
-    assert tuple(METHODS) == arguments.METHODS
     assert arguments.FORMATS == FORMATS
     assert ["path", *arguments.READER_OPTIONS] == list(inspect.signature(hl.read).parameters)
 
