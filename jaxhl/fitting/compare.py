@@ -31,14 +31,28 @@ OFF_THE_MAXIMUM = (
 def compare(
     models: Any, data: Any = None, method: str = "mle", *, dtype: Any = None
 ) -> "pd.DataFrame":
-    """A table of fits to one sample, best AIC first.
+    """Rank models, or fits, on one sample by AIC.
 
-    `models` is a list, or a dict by label, of models to fit to `data` by `method`, of fits that
-    are made already, or of both. None means the 42 core models. Fits bring their own data.
+    Args:
+        models: A list, or a dict by label, of models, of fits that are made already, or of both.
+            None means the 42 core models.
+        data: The sample to which the models are fitted. Fits bring their own.
+        method: As for `hl.fit`.
+        dtype: As for `hl.fit`.
 
-    Each gets a row, with its `status` and `message`; `row["params"].fit` is its fit. A point whose
-    density has a `needle` on an observation has no criteria, and comes after the ranked rows;
-    models with no fit are last.
+    Returns:
+        A row for each, best first, with its criteria, statistics of fit, `status` and `message`;
+        `row["params"].fit` is its fit. A point whose density has a `needle` has no criteria, and
+        comes after the ranked rows. Models with no fit are last.
+
+    Raises:
+        DataError: If the data are a batch, or no model can be fitted to them.
+
+    Examples:
+        >>> x = hl.datasets.load("turbocharger")
+        >>> held = hl.fit(hl.Weibull, x, fixed={"shape": 3})
+        >>> hl.compare([held, "Weibull"], x)["aic"].round(1).to_dict()
+        {'Weibull': 169.0, 'Weibull, shape = 3': 170.2}
     """
     return ranking(fit_all(models, data, method, dtype))
 

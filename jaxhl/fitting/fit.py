@@ -33,10 +33,31 @@ def fit(
 ) -> Fit:
     """Fit a model to one sample, or to each sample of a batch.
 
-    `data` is one sample (1-D, or `Lifetimes`), or a batch: 2-D with one sample a row, or a list of
-    samples. `fixed` holds parameters at given values. With `start` the search begins there alone,
-    unless `starts` asks for more; otherwise one sample gets many starts, and a batch one, with
-    more for the samples that end in doubt. Any status but `converged` emits a `FitWarning`.
+    Args:
+        model: A model, its name, or an expression such as `"cured(Weibull)"`.
+        data: One sample: 1-D, or `Lifetimes`. Or a batch: 2-D with one sample a row, or a list of
+            samples.
+        method: `"mle"`, `"mps"`, `"ls"`, `"wls"`, `"cvm"`, `"ad"`, `"rad"`, `"percentile"`,
+            `"moments"`, `"lmoments"` or `"rank"`.
+        fixed: Values at which to hold parameters, by name. A batch may have one for each sample.
+        start: Values from which to search, given likewise. The search begins there alone, unless
+            `starts` asks for more.
+        starts: How many starts each sample gets. By default one sample gets many; and those of a
+            batch one, with more if it ends in doubt.
+        solver: `"newton"`; or jaxopt's `"lbfgs"` or `"bfgs"`, which are much slower.
+        dtype: `"float32"` evaluates the objective in single precision. The default is float64.
+
+    Returns:
+        The estimates and their verdict. Any status but `converged` emits a `FitWarning`.
+
+    Raises:
+        DataError: If a lone sample cannot be fitted. In a batch, its status is `invalid_data`.
+        TypeError: If the data are traced. Inside `jit`, use `hl.estimator`.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> print(fit.status, round(fit.params["shape"], 3), round(fit.se["shape"], 3))
+        converged 3.873 0.518
     """
     task = Task.checked(model, method, fixed, start, starts, solver, dtype)
     if isinstance(data, jax.core.Tracer):

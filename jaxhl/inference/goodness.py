@@ -67,7 +67,25 @@ class GoodnessOfFit(Stored):
 
 @refuse_tracers("The parameters")
 def gof(dist: Distribution, data: Any) -> GoodnessOfFit:
-    """The statistics of fit of any distribution to a sample, or to each sample of a batch."""
+    """The statistics of fit of any distribution to a sample, or to each sample of a batch.
+
+    Args:
+        dist: A distribution. For a batch, its parameters may have a value for each sample.
+        data: One sample or a batch, as for `hl.fit`.
+
+    Returns:
+        `ks`, `cvm`, `ad`, `w_star`, `a_star` and `ss`, of which smaller is better; `ks_pvalue` and
+        `ks_pvalue_asymptotic`, which take the parameters as known; and a `note`. Censored or
+        truncated data have only the first three.
+
+    Raises:
+        DataError: If a lone sample is left- or interval-censored.
+
+    Examples:
+        >>> x = hl.datasets.load("turbocharger")
+        >>> print(round(hl.gof(hl.Weibull(4, 7), x).ks, 3))
+        0.094
+    """
     check_distribution(dist)
     data = one_or_many(data)
     if isinstance(data, Lifetimes):

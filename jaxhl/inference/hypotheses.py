@@ -46,7 +46,27 @@ class HypothesisTest(Stored):
 def lr_test(small: Comparable, large: Comparable) -> HypothesisTest:
     """The likelihood-ratio test of a model against a larger one in which it is nested.
 
-    The degrees of freedom count only the parameters that the data can tell apart.
+    It cannot check that they are nested, and its chi-squared law does not hold if the small model
+    lies on an edge of the large one.
+
+    Args:
+        small: A maximum-likelihood fit, or a regression.
+        large: One of the larger model, to the same data.
+
+    Returns:
+        `statistic`, `pvalue` and `df`, which counts only the parameters that the data can tell
+        apart. If either fit has a needle, the first two are NaN, with a warning.
+
+    Raises:
+        ValueError: If the data or the methods are not as above, or `large` identifies no more
+            parameters.
+
+    Examples:
+        >>> x = hl.datasets.load("turbocharger")
+        >>> free, held = hl.fit(hl.Weibull, x), hl.fit(hl.Weibull, x, fixed={"shape": 3})
+        >>> test = hl.lr_test(held, free)
+        >>> print(test.df, round(test.pvalue, 3))
+        1 0.07
     """
     from scipy.stats import chi2
 
@@ -72,9 +92,26 @@ def lr_test(small: Comparable, large: Comparable) -> HypothesisTest:
 
 
 def vuong_test(a: Comparable, b: Comparable, correction: str | None = None) -> HypothesisTest:
-    """Vuong's (1989) test of two models that are not nested. A positive statistic favours `a`.
+    """Vuong's (1989) test of two models that are not nested.
 
-    The p-value is two-sided. `correction` may be `"aic"` or `"bic"`, to penalize parameters.
+    Args:
+        a: A maximum-likelihood fit, or a regression.
+        b: Another, to the same data.
+        correction: `"aic"` or `"bic"`, to penalize parameters.
+
+    Returns:
+        `statistic`, which favours `a` if it is positive, and a two-sided `pvalue`. If either fit
+        has a needle, both are NaN, with a warning.
+
+    Raises:
+        ValueError: If the data or the methods are not as above, or the two fits are one
+            distribution.
+
+    Examples:
+        >>> x = hl.datasets.load("turbocharger")
+        >>> a, b = (hl.fit(hl.Weibull, x, fixed={"shape": shape}) for shape in (4, 2))
+        >>> print(round(hl.vuong_test(a, b).statistic, 2))
+        2.17
     """
     _check(a, b)
     weights, n = a.data.weights, a.data.n

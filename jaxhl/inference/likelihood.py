@@ -29,22 +29,58 @@ _CONTEXT = Context(unit=1.0, eps=float(np.finfo(float).eps))
 def loglik(dist: Distribution, data: Any, paired: bool | None = None) -> Any:
     """The log-likelihood of a sample, or of each sample of a batch.
 
-    With `paired=True` there is a term for each row, times its count, and the parameters broadcast
-    against the rows. With `False`, each set of parameters gets the total over all the rows. `None`
-    is `False`, with a warning where there are as many sets as rows.
+    Args:
+        dist: A distribution. Its parameters may be arrays, or traced.
+        data: One sample or a batch, as for `hl.fit`. Times and `Lifetimes` may be traced.
+        paired: With True, the parameters broadcast against the rows. With False, each set of
+            parameters is taken with all the rows. None is False, with a warning where there are as
+            many sets as rows.
+
+    Returns:
+        The total for each set of parameters; or if `paired`, a term for each row, times its count.
+
+    Examples:
+        >>> print(hl.loglik(hl.Weibull(1, 1), [2, 3, 4]).round(6))
+        -9.0
+        >>> hl.loglik(hl.Weibull(1, [1, 1, 1]), [2, 3, 4], paired=True).round(6).tolist()
+        [-2.0, -3.0, -4.0]
     """
     return _evaluated(_values, dist, data, paired)[..., 0][()]
 
 
 def score(dist: Distribution, data: Any, paired: bool | None = None) -> Any:
-    """The gradient of the log-likelihood, in the order of `param_names`. `paired` is as for
-    `loglik`."""
+    """The gradient of the log-likelihood in the parameters.
+
+    Args:
+        dist: As for `hl.loglik`.
+        data: As for `hl.loglik`.
+        paired: As for `hl.loglik`.
+
+    Returns:
+        An array whose last axis follows `param_names`.
+
+    Examples:
+        >>> hl.score(hl.Weibull(1, 1), [2, 3, 4]).round(3).tolist()
+        [-4.049, 6.0]
+    """
     return _evaluated(_derivatives, dist, data, paired)[..., 1 : len(dist.param_names) + 1]
 
 
 def information(dist: Distribution, data: Any, paired: bool | None = None) -> Any:
-    """The observed information: minus the Hessian of the log-likelihood. `paired` is as for
-    `loglik`."""
+    """The observed information: minus the Hessian of the log-likelihood.
+
+    Args:
+        dist: As for `hl.loglik`.
+        data: As for `hl.loglik`.
+        paired: As for `hl.loglik`.
+
+    Returns:
+        An array whose last two axes follow `param_names`.
+
+    Examples:
+        >>> hl.information(hl.Weibull(1, 1), [2, 3, 4]).round(2).tolist()
+        [[15.27, -16.23], [-16.23, 15.0]]
+    """
     sums = _evaluated(_derivatives, dist, data, paired)
     xp = namespace(sums)
     hess = kernels.unpack(xp.moveaxis(sums, -1, 0), len(dist.param_names))[2]

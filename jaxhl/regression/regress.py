@@ -40,20 +40,50 @@ def regress(
     starts: int | None = None,
     dtype: Any = None,
 ) -> Regression:
-    """Fit a regression whose baseline follows `model`. By `form`, exp(x'b) multiplies the lifetime
-    (`"aft"`), the hazard (`"ph"`) or the odds of failure (`"po"`).
+    """Fit a model with covariates, by maximum likelihood.
 
-    `formula`, such as `"age + sex"`, makes x from the columns of the frame `data`. It is run as
-    code, so it must come from someone you trust. `on={"shape": "sex"}` also puts covariates on a
-    parameter's log or logit scale; their coefficients are named like `"shape~sex"`.
+    An argument that has a value for each row names a column, or is an array. Rows with a missing
+    value are left out, with a `DataWarning`.
 
-    `time`, `event`, `entry`, `limit` and `weights` name columns or are arrays, and mean what they
-    do in `Lifetimes`; `event=1` says that every unit failed. For intervals, give `lower` and
-    `upper`, or a `Lifetimes` as `time`. `sampling_weights` (any positive numbers) and `cluster`
-    (labels of groups of dependent rows) are given likewise; they imply `robust`, sandwich errors.
+    Args:
+        model: The baseline: a model, its name, or an expression.
+        formula: The covariates x, such as `"age + sex"`; `"1"` for none. It is run as code, so it
+            must come from someone you trust.
+        data: A pandas or polars DataFrame, a pyarrow Table, or a dict of columns.
+        time: The times of failure or of right-censoring; or a `Lifetimes` with a row for each of
+            the frame's.
+        event: 1 for a failure and 0 for a right-censored time. By default all are failures;
+            `event=1` says so, and ends any warning.
+        on: Formulas by parameter, such as `{"shape": "sex"}`. They act on the log of a positive
+            parameter, the logit of a bounded one, or else its value. Their coefficients are named
+            like `"shape~sex"`.
+        lower: In place of `time` and `event`, the lower bounds of intervals, as in
+            `Lifetimes.from_intervals`.
+        upper: Their upper bounds.
+        entry: The ages of left truncation.
+        weights: How many units each row stands for.
+        limit: The ages of right truncation. inf is none; NaN is a missing value.
+        form: What exp(x'b) multiplies: the lifetime (`"aft"`), the hazard (`"ph"`) or the odds of
+            failure (`"po"`).
+        sampling_weights: Any positive numbers, such as inverse probabilities. They imply `robust`.
+        cluster: Labels of groups whose rows are dependent. They imply `robust`.
+        robust: Whether the errors are the sandwich's.
+        fixed: Values at which to hold parameters or coefficients, by name.
+        start: Values from which alone to search, given likewise.
+        starts: How many starts the baseline gets.
+        dtype: `"float32"` evaluates the objective in single precision. The default is float64.
 
-    Rows with a missing value are left out with a `DataWarning`. `fixed` and `start` take parameters
-    and coefficients by name. Any status but `converged` emits a `FitWarning`.
+    Returns:
+        The estimates and their verdict. Any status but `converged` emits a `FitWarning`.
+
+    Raises:
+        DataError: If a column is unknown, constant or collinear, or a value is impossible.
+
+    Examples:
+        >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+        >>> fit = hl.regress(hl.Weibull, "load", data)
+        >>> print(fit.status, round(fit.coef["load"], 3))
+        converged -0.041
     """
     task = Task.checked(model, starts=starts, dtype=dtype)
     if not isinstance(form, str) or form not in FORMS:

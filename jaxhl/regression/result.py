@@ -33,8 +33,16 @@ if TYPE_CHECKING:
 
 
 class Regression(LifetimeResult):
-    """A model fitted with covariates by `hl.regress`. `params` and `se` are the baseline's: the
-    distribution where every design column is 0."""
+    """A model fitted with covariates by `hl.regress`.
+
+    `params` and `se` are the baseline's: the distribution where every design column is 0.
+
+    Examples:
+        >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+        >>> fit = hl.regress(hl.Weibull, "load", data)
+        >>> list(fit.params), list(fit.coef)
+        (['shape', 'scale'], ['load'])
+    """
 
     _in_dict = ("formula", "on", "form", "robust", "coef", "coef_se", *LifetimeResult._in_dict)
 
@@ -81,7 +89,21 @@ class Regression(LifetimeResult):
         return self._fitted.dist
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for each parameter and coefficient: estimate, se, low, high, z and pvalue."""
+        """The estimates as a table.
+
+        Args:
+            level: That of the limits, which are `confint`'s default ones.
+
+        Returns:
+            A row for each parameter and coefficient: `estimate`, `se`, `low`, `high` and `fixed`;
+            and for coefficients, Wald's `z` and `pvalue`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> print(round(fit.summary().loc["load", "pvalue"], 2))
+            0.66
+        """
         table = super().summary(level)
         z = (table["estimate"] / table["se"]).where(table.index.isin(list(self.coef)))
         table.insert(4, "z", z)
@@ -89,7 +111,24 @@ class Regression(LifetimeResult):
         return table
 
     def predict(self, frame: Any) -> Distribution:
-        """The distribution of each row's lifetime: its parameters have a value for each row."""
+        """The distribution of each new row's lifetime.
+
+        Args:
+            frame: New rows, with the covariates' columns.
+
+        Returns:
+            A distribution whose parameters have a value for each row. A row with a missing value
+            keeps its place, as NaN, with a warning.
+
+        Raises:
+            DataError: If a column is missing, or a level is one that the fit has not seen.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.predict({"load": [0, 1]}).ppf(0.5).round(2).tolist()
+            [6.36, 6.1]
+        """
         return self._coordinates.distribution(self._fitted.point, self._designs(frame))
 
     def interval(
@@ -103,10 +142,26 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> Interval:
-        """(estimate, low, high) for any `f(predict(frame))`, as in `Fit.interval`.
+        """A confidence interval for any function of `predict(frame)`.
 
-        Arguments broadcast against the rows: `dist.sf([1, 2])` pairs times with rows, and
-        `dist.sf([[1], [2]])` crosses them.
+        Args:
+            f: A function of that distribution. Arguments broadcast against the rows:
+                `dist.sf([1, 2])` pairs times with rows, and `dist.sf([[1], [2]])` crosses them.
+            frame: New rows, with the covariates' columns.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            scale: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            (estimate, low, high).
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> np.round(fit.interval(lambda dist: dist.ppf(0.5), {"load": [0, 1]}), 2).tolist()
+            [[6.36, 6.1], [5.73, 5.16], [7.05, 7.22]]
         """
         rows = self._subjects(frame)
         with checks.broadcasting(len(rows.index)):
@@ -125,8 +180,27 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each row and each of the ages, the chance to outlive it; or that of a unit that has
-        reached `given`."""
+        """The chance that each new row outlives an age, with its limits.
+
+        Args:
+            frame: New rows, with the covariates' columns.
+            times: One or several ages.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            given: An age that the units have reached already.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each new row and age, under the frame's index: `time`, `estimate`, `low` and
+            `high`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.survival({"load": [0, 1]}, 6)["estimate"].round(2).tolist()
+            [0.58, 0.52]
+        """
         return self._survival(
             self._subjects(frame), times, given, IntervalOptions(level, method, reps, seed)
         )
@@ -141,7 +215,26 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each row and each p, the time by which that share fails: estimate, low and high."""
+        """The time by which a share of units like each new row fails, with its limits.
+
+        Args:
+            frame: New rows, with the covariates' columns.
+            p: One or several shares, from 0 to 1.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each new row and share, under the frame's index: `p`, `estimate`, `low` and
+            `high`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.quantile({"load": [0, 1]}, 0.1)["estimate"].round(2).tolist()
+            [3.91, 3.76]
+        """
         return self._quantile(self._subjects(frame), p, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
@@ -154,7 +247,26 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each row and each age t, the mean time lived before it: estimate, low and high."""
+        """The mean time that each new row lives before an age, with its limits.
+
+        Args:
+            frame: New rows, with the covariates' columns.
+            t: One or several ages.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each new row and age, under the frame's index: `time`, `estimate`, `low` and
+            `high`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.restricted_mean({"load": [0, 1]}, 6)["estimate"].round(2).tolist()
+            [5.41, 5.33]
+        """
         return self._restricted_mean(
             self._subjects(frame), t, IntervalOptions(level, method, reps, seed)
         )
@@ -169,7 +281,29 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each age t, the restricted mean of the frame's second row less that of its first."""
+        """The restricted mean of a frame's second row less that of its first, with its limits.
+
+        Args:
+            frame: Two new rows, with the covariates' columns.
+            t: One or several ages.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each age: `time`, `estimate`, `low` and `high`.
+
+        Raises:
+            ValueError: If the frame has any other number of rows.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.restricted_mean_difference({"load": [0, 1]}, 6).round(2)
+               time  estimate   low  high
+            0   6.0     -0.08 -0.48  0.31
+        """
         rows, times = self._subjects(frame), as_times(t)
         if len(rows.index) != 2:
             raise ValueError(f"A difference needs a frame of two rows, not {len(rows.index)}.")
@@ -184,17 +318,45 @@ class Regression(LifetimeResult):
     def prediction_interval(
         self, frame: Any, level: float = 0.95, *, reps: int = 1000, seed: int = 0
     ) -> tuple[Any, Any]:
-        """(low, high) for the lifetime of a new unit like each row, as in `Fit`."""
+        """Limits for a new unit's lifetime, which allow for the errors of the estimates.
+
+        Args:
+            frame: New rows, with the covariates' columns.
+            level: The chance that they hold it.
+            reps: How many refits a bootstrap makes. Only a fit with no clear peak of a likelihood,
+                or with a moving support or robust errors, needs one.
+            seed: The bootstrap's seed.
+
+        Returns:
+            (low, high), each with a value for each row.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> np.round(fit.prediction_interval({"load": [1]}, 0.9), 1).tolist()
+            [[2.9], [9.4]]
+        """
         designs = self._designs(frame)
         dist = self._coordinates.distribution(self._fitted.point, designs)
         low, high = prediction_limits(self._fitted, dist, designs, level, reps, seed)
         return low, high
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> "pd.Series":
-        """`"cox_snell"`, `"martingale"`, `"deviance"` or `"quantile"` residuals, one a row.
+        """A residual for each row, conditional on survival to its entry.
 
-        All are conditional on survival to entry. A censored row's quantile residual is drawn, by
-        `seed`, from those that the row allows.
+        Args:
+            kind: `"cox_snell"`, `"martingale"`, `"deviance"` or `"quantile"`.
+            seed: A censored row's quantile residual is drawn, by this, from those that the row
+                allows.
+
+        Returns:
+            A Series, indexed like the rows that were fitted.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> print(round(fit.residuals().mean(), 4))
+            1.0
         """
         import pandas as pd
 
@@ -202,10 +364,24 @@ class Regression(LifetimeResult):
         return pd.Series(values, self._spec.frame.index, name=kind)
 
     def influence(self, refits: int | None = None) -> "pd.DataFrame":
-        """How far the fit moves without each row: `cook` and `likelihood_displacement`.
+        """How far the fit moves without each row.
 
-        The `refits` most influential rows are refitted without, and by default all of up to 2,000.
-        For the others one Newton step stands for the refit, and `approximate` is True.
+        Args:
+            refits: How many of the most influential rows get a real refit; by default all of up to
+                2,000. For the others, one Newton step stands for it.
+
+        Returns:
+            A row for each: `cook`, `likelihood_displacement`, and `approximate`, which is True
+            where there was no refit.
+
+        Raises:
+            ValueError: If the fit is `boundary` or `failed`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> print(fit.influence()["cook"].idxmax())
+            0
         """
         import pandas as pd
 

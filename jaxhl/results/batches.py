@@ -13,7 +13,23 @@ if TYPE_CHECKING:
 
 class OneOrMany(Result):
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for each parameter: estimate, se, low and high. For a batch, for each sample."""
+        """The estimates as a table.
+
+        Args:
+            level: That of the limits, which are `confint`'s default ones.
+
+        Returns:
+            A row for each parameter: `estimate`, `se`, `low`, `high` and `fixed`. For a batch, a
+            row for each sample: its estimates, errors, criteria and status.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.summary().round(2)
+                       estimate    se   low  high  fixed
+            parameter
+            shape          3.87  0.52  2.98  5.03  False
+            scale          6.92  0.29  6.37  7.52  False
+        """
         import pandas as pd
 
         if not self._is_batch:

@@ -22,8 +22,22 @@ class Plotted(Shown):
     """And for those that have a figure too."""
 
     def plot(self, ax: Any = None) -> "Figure":
-        """The main figure: `hl.plots.diagnostics` of a fit, `regression` of a regression, and
-        `performance` of a study."""
+        """Draw the result's main figure.
+
+        That is `hl.plots.diagnostics` of a fit, `regression` of a regression, and `performance` of
+        a study.
+
+        Args:
+            ax: The Axes to draw on, as for that function. By default a new figure is made.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> len(fit.plot().axes)
+            4
+        """
         return _display().figure(self, ax)
 
 

@@ -33,8 +33,16 @@ _SETTINGS = ("model", "method", "fixed", "start", "starts", "solver")
 
 
 class Fit(OneOrMany, LifetimeResult):
-    """A model fitted by `hl.fit`. For a batch, each field has a leading axis, and `fit[i]` is the
-    fit of sample i."""
+    """A model fitted by `hl.fit`.
+
+    For a batch, each field has a leading axis, `len(fit)` counts the samples, and `fit[i]` is the
+    fit of sample i.
+
+    Examples:
+        >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+        >>> print(fit.n, fit.k, round(fit.loglik, 2), round(fit.dist.ppf(0.5), 2))
+        40 2 -82.48 6.3
+    """
 
     def __init__(self, task: Task, data: Lifetimes | Batch | None, estimates: Estimates) -> None:
         self._task, self._data, self._estimates = task, data, estimates
@@ -55,11 +63,25 @@ class Fit(OneOrMany, LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> Interval:
-        """(estimate, low, high) for any `f(dist)`.
+        """A confidence interval for any function of the distribution.
 
-        `method` is `"delta"`, `"profile"` (the likelihood ratio), `"rstar"` or `"bootstrap"`. The
-        delta method's limits stay in the range of f, being set on the `"probability"`,
-        `"cumhazard"`, `"log"` or `"linear"` scale; `"auto"` goes by the values that f can take.
+        Args:
+            f: A function of a distribution, which returns a number or an array.
+            level: The confidence level.
+            method: `"delta"`, `"profile"` (the likelihood ratio), `"rstar"` or `"bootstrap"`.
+            scale: That on which the delta method's limits are set, so that they stay in the range
+                of f: `"probability"`, `"cumhazard"`, `"log"` or `"linear"`. `"auto"` goes by the
+                values that f can take.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            (estimate, low, high). Its `note` gives the reason for any that is NaN or infinite.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> np.round(fit.interval(lambda dist: dist.ppf(0.5)), 2).tolist()
+            [6.3, 5.73, 6.91]
         """
         return self._interval(f, None, IntervalOptions(level, method, reps, seed, scale))
 
@@ -72,7 +94,24 @@ class Fit(OneOrMany, LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each p, the time by which that share fails: estimate, low and high."""
+        """The time by which a share of the units fails, with its limits.
+
+        Args:
+            p: One or several shares, from 0 to 1.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each share: `p`, `estimate`, `low` and `high`.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.quantile(0.1).round(2)
+                 p  estimate   low  high
+            0  0.1      3.87  3.19   4.7
+        """
         return self._quantile(self._subjects, p, IntervalOptions(level, method, reps, seed))
 
     def survival(
@@ -85,7 +124,25 @@ class Fit(OneOrMany, LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each age t, the chance to outlive it; or that of a unit that has reached `given`."""
+        """The chance to outlive an age, with its limits.
+
+        Args:
+            t: One or several ages.
+            given: An age that the unit has reached already.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each age: `time`, `estimate`, `low` and `high`.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.survival(6, given=4).round(2)
+               time  estimate   low  high
+            0   6.0      0.63  0.53  0.73
+        """
         return self._survival(self._subjects, t, given, IntervalOptions(level, method, reps, seed))
 
     def restricted_mean(
@@ -97,15 +154,44 @@ class Fit(OneOrMany, LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """For each age t, the mean time lived before it: estimate, low and high."""
+        """The mean time lived before an age, with its limits.
+
+        Args:
+            t: One or several ages.
+            level: The confidence level.
+            method: As for `Fit.interval`.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A row for each age: `time`, `estimate`, `low` and `high`.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.restricted_mean(6).round(2)
+               time  estimate  low  high
+            0   6.0      5.39  5.1   5.7
+        """
         return self._restricted_mean(self._subjects, t, IntervalOptions(level, method, reps, seed))
 
     def prediction_interval(
         self, level: float = 0.95, *, reps: int = 2000, seed: int = 0
     ) -> tuple[Any, Any]:
-        """(low, high) for a new unit's lifetime, allowing for the errors of the estimates.
+        """Limits for a new unit's lifetime, which allow for the errors of the estimates.
 
-        `reps` and `seed` serve a bootstrap, for a fit that has no clear peak of the likelihood.
+        Args:
+            level: The chance that they hold it.
+            reps: How many refits a bootstrap makes. Only a fit with no clear peak of a likelihood,
+                or with a moving support, needs one.
+            seed: The bootstrap's seed.
+
+        Returns:
+            (low, high).
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> np.round(fit.prediction_interval(0.9), 1).tolist()
+            [3.1, 9.4]
         """
         limits = np.full((2, self._estimates.status.size), np.nan)
         for i, fitted in self._samples():
@@ -114,14 +200,40 @@ class Fit(OneOrMany, LifetimeResult):
         return low, high
 
     def bias_corrected(self) -> dict[str, Any]:
-        """The maximum-likelihood estimates less their first-order (Cox-Snell) bias."""
+        """The estimates less their first-order (Cox-Snell) bias.
+
+        It needs a converged maximum-likelihood fit to a complete sample.
+
+        Returns:
+            A dict like `params`.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> print(round(fit.params["shape"], 2), round(fit.bias_corrected()["shape"], 2))
+            3.87 3.74
+        """
         if self._is_batch:
             return self.params | self._by_name(Fit.bias_corrected, among=[CONVERGED])
         bias = cox_snell_bias(self._one())
         return {name: value - bias.get(name, 0) for name, value in self.params.items()}
 
     def gof(self, reps: int = 0, seed: int = 0) -> goodness.GoodnessOfFit:
-        """Statistics of fit; with `reps`, also p-values from a bootstrap that refits."""
+        """The statistics of fit at the estimates.
+
+        Args:
+            reps: How many refits a bootstrap makes, for p-values that allow for the fitting. 0
+                makes none.
+            seed: The bootstrap's seed.
+
+        Returns:
+            What `hl.gof` does. With `reps`, it also has `pvalues` by statistic, and `refits`, the
+            count of each status.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> print(round(fit.gof().ks, 3))
+            0.108
+        """
         if reps == 0:
             return goodness.gof(self.dist, self._data if self._is_batch else self.data)
         return goodness.with_pvalues(self._one(), reps, seed)

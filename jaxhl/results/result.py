@@ -27,13 +27,26 @@ class Result(Answers, Shown, Stored):
     def confint(
         self, level: float = 0.95, method: str = "transformed", *, reps: int = 1000, seed: int = 0
     ) -> parameters.Intervals:
-        """(low, high) for each free parameter and coefficient.
+        """Confidence intervals for the free parameters and coefficients.
 
-        `"transformed"` is Wald's interval on the log or logit scale, and `"wald"` is estimate ±
-        z se. `"profile"` is open, at the end of the range, on a side where the profile never falls
-        far enough. `"rstar"` corrects it for small samples; where that does not apply, `methods`
-        and a warning say so. `"bootstrap"` gives percentiles of `reps` refits, counted by status in
-        `refits`.
+        Args:
+            level: The confidence level.
+            method: `"transformed"` is Wald's interval on the log or logit scale, and `"wald"` is
+                estimate ± z se. `"profile"` is the likelihood ratio's; it is open, at the end of
+                the range, on a side where the profile never falls far enough. `"rstar"` corrects it
+                for small samples. `"bootstrap"` gives percentiles of refits. A result of
+                `hl.maximize` lacks the last two.
+            reps: How many refits a bootstrap makes.
+            seed: The bootstrap's seed.
+
+        Returns:
+            A dict of (low, high). Its `note` explains any odd limit, `methods` says where r* did
+            not apply, and `refits` counts a bootstrap's statuses.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> np.round(fit.confint(method="profile")["shape"], 2).tolist()
+            [2.94, 4.97]
         """
         normal_quantile(level)
         if method in parameters.WALD:
@@ -48,8 +61,18 @@ class Result(Answers, Shown, Stored):
     def profile(self, name: str, values: Any = None) -> "pd.DataFrame":
         """The profile of a parameter or coefficient: the best fit with it held at each value.
 
-        The table has the `fall` of the objective from its optimum, `loglik`, `status` and the
-        other estimates. By default the values span the 99.5% profile interval.
+        Args:
+            name: A free parameter or coefficient.
+            values: Where to hold it. By default they span its 99.5% profile interval.
+
+        Returns:
+            A row for each value: the `fall` of the objective from its optimum, `loglik`, `status`
+            and the other estimates.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.profile("shape", [3, 5])["fall"].round(2).tolist()
+            [1.64, 2.03]
         """
         import pandas as pd
 
@@ -77,7 +100,16 @@ class Result(Answers, Shown, Stored):
         return pd.DataFrame(columns, pd.Index(names, name="parameter"))
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain JSON values, with None for NaN and inf."""
+        """The estimates, the criteria and the verdict, with a `format_version`.
+
+        Returns:
+            Plain JSON values, with None for NaN and inf.
+
+        Examples:
+            >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
+            >>> fit.to_dict()["status"]
+            'converged'
+        """
         return plain(
             {
                 "format_version": _DICT_VERSION,

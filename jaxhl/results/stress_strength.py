@@ -13,10 +13,20 @@ from jaxhl.results.fit import Fit
 def stress_strength(
     stress: Distribution | Fit, strength: Distribution | Fit, level: float = 0.95
 ) -> Any:
-    """P(strength > stress), for two independent distributions.
+    """The chance that a random strength is above an independent random stress.
 
-    If either is a fit, the result is (estimate, low, high), by the delta method. Two fits must be
-    to independent samples.
+    Args:
+        stress: A distribution, or a fit.
+        strength: Likewise, of any model. Two fits must be to independent samples.
+        level: The confidence level.
+
+    Returns:
+        P(strength > stress). If either is a fit, (estimate, low, high), by the delta method on the
+        scale that `Fit.interval` gives a probability.
+
+    Examples:
+        >>> print(round(hl.stress_strength(hl.Weibull(2, 1), hl.Weibull(2, 3)), 6))
+        0.9
     """
     load, capacity = _distribution(stress, "stress"), _distribution(strength, "strength")
     log_odds = log_odds_above(load, capacity)

@@ -44,14 +44,40 @@ def simulate(
     interval: str = "transformed",
     start: str | Mapping[str, float] | None = None,
 ) -> Study:
-    """A Monte Carlo study: draw `reps` samples of each size from each distribution, and fit them.
+    """A Monte Carlo study: draw samples of each size from each distribution, and fit them.
 
-    Every method sees the same samples. No fit is told the true parameters, unless `start` is
-    `"truth"`; then, or with a dict, each search begins there alone. `interval` is the method of
-    `confint` whose coverage is counted. `model` fits another model than the true one. `censoring`
-    is a scheme from `hl.censoring`. `checkpoint` names a folder in which the study is saved as it
-    goes, and from which it resumes. `chunk` is the most replicates to fit at a time; it does not
-    change the results.
+    Args:
+        dist: The true distribution, or a list of them.
+        n: The sample size, or a list of them. Each pair of a distribution and a size is a cell.
+        reps: How many replicates each cell has.
+        methods: One or several of `hl.fit`'s. All of them see the same samples.
+        seed: With the cell and its own number, this decides a replicate.
+        model: The model to fit, if it is not the true one.
+        fixed: Values at which the fits hold parameters, by name.
+        level: That of the intervals.
+        censoring: A scheme from `hl.censoring`; or a distribution or a share, as its `random`
+            takes.
+        checkpoint: A folder in which the study is saved as it goes, and from which it resumes.
+        chunk: The most replicates to fit, and to save, at a time. It bounds the memory, and does
+            not change the results.
+        progress: Whether to show a bar on standard error. `"auto"` does on a terminal or in a
+            notebook, after 2 s.
+        dtype: `"float32"` evaluates the objective in single precision. The default is float64.
+        interval: The method of `confint` whose coverage is counted.
+        start: `"truth"`, or values by name: each search then begins there alone. By default no fit
+            is told the true parameters.
+
+    Returns:
+        Every replicate's estimates and status, and their summary.
+
+    Raises:
+        ValueError: If the study would not fit in memory, or the folder is damaged or holds anything
+            else.
+
+    Examples:
+        >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=20)
+        >>> study.summary()[["parameter", "true", "converged"]].values.tolist()
+        [['shape', 2.0, 20], ['scale', 1.0, 20]]
     """
     hosts.meet()
     design = Design.checked(

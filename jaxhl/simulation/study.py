@@ -51,7 +51,13 @@ class _Block:
 
 
 class Study(Plotted, Stored):
-    """The result of `hl.simulate`."""
+    """The result of `hl.simulate`. Printed, it is a table of bias, RMSE and coverage.
+
+    Examples:
+        >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=20)
+        >>> len(study.estimates), study.level
+        (20, 0.95)
+    """
 
     level: float
     """The confidence level of the intervals whose coverage is reported."""
@@ -78,8 +84,18 @@ class Study(Plotted, Stored):
         return self
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each case, method, n and parameter. Figures rest on the `used` replicates; the
-        count of each status, and a `note`, stand beside them."""
+        """How each estimator did.
+
+        Returns:
+            A row for each case, method, n and parameter, with `bias`, `rmse`, `coverage` and the
+            like. Those rest on the `used` replicates; the count of each status, and a `note`, stand
+            beside them.
+
+        Examples:
+            >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=20)
+            >>> study.summary()[["parameter", "used"]].values.tolist()
+            [['shape', 20], ['scale', 20]]
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows)
@@ -123,7 +139,16 @@ class Study(Plotted, Stored):
         return notes + list(dict.fromkeys(texts))
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain JSON values, with None for NaN and inf."""
+        """The summary, with the settings and the notes.
+
+        Returns:
+            Plain JSON values, with None for NaN and inf.
+
+        Examples:
+            >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=20)
+            >>> study.to_dict()["summary"][0]["parameter"]
+            'shape'
+        """
         contents = {"level": self.level, "interval": self.interval, "notes": self.notes}
         contents |= self._settings
         return plain({"format_version": _DICT_VERSION} | contents | {"summary": self._rows})
