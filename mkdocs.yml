@@ -21,6 +21,8 @@ nav:
           - intervals.md
           - inference.md
           - regression.md
+          - likelihoods.md
+          - recipes.md
           - bayes.md
           - simulation.md
       - Output:
@@ -31,6 +33,7 @@ nav:
           - command-line.md
           - jax-process.md
           - limits.md
+      - glossary.md
   - API:
       - Overview: reference.md
       - api/distribution.md
@@ -50,7 +53,9 @@ nav:
       - paper-fits.md
       - paper-studies.md
       - papers.md
-  - Architecture: architecture.md
+  - Source:
+      - architecture.md
+      - trace.md
 
 exclude_docs: |
   /*.py

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -15,6 +16,18 @@ import jaxhl as hl
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("JAXHL_DATA", ROOT.parent / "shared" / "data"))
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run_examples(page):
+    """Run a page's code in one namespace, and return that."""
+    namespace = {"__name__": "__main__"}
+    for example in examples(page):
+        exec(compile(example, page.name, "exec"), namespace)
+    return namespace
 
 
 def reference(name):

@@ -1,29 +1,27 @@
 """The docs' examples run, their links lead somewhere, and they cover the public interface."""
 
+import importlib
+import operator
 import re
 
 import matplotlib.pyplot as plt
 import pytest
 
 import jaxhl as hl
-from tests.support import ROOT
+from tests.support import ROOT, examples, run_examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+RUN_ELSEWHERE = {"recipes.md"}  # by tests/fitting/test_recipes.py
+WITH_EXAMPLES = [page for page in PAGES if examples(page) and page.name not in RUN_ELSEWHERE]
 
 
 @pytest.mark.filterwarnings("ignore::jaxhl.errors.FitWarning")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     if page.name == "bayes.md":
         pytest.importorskip("numpyro")
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), namespace)
+    namespace = run_examples(page)
     plt.close("all")
     assert namespace["hl"] is hl
 
@@ -46,6 +44,16 @@ def test_every_public_name_is_documented():
     members = [name for each in classes for name in dir(each) if not name.startswith("_")]
     members += hl.plots.__all__ + hl.censoring.__all__ + hl.families.__all__
     assert [name for name in members if not re.search(rf"[`. ]{name}[`( ]", text)] == []
+
+
+def test_the_trace_names_code_that_exists():
+    """It writes each place as `folder/file.py:name`."""
+    text = (ROOT / "docs" / "trace.md").read_text()
+    places = re.findall(r"`([\w/]+)\.py:([\w.]+)`", text)
+    assert len(places) == text.count(".py") > 0
+    for path, name in places:
+        module = importlib.import_module("jaxhl." + path.replace("/", "."))
+        assert operator.attrgetter(name)(module).__module__ == module.__name__, name
 
 
 def test_ci_runs_the_readmes_test_command():
