@@ -1,79 +1,20 @@
 """`hl.properties`: a table of distributions' properties, whose names are parsed, never run."""
 
-import dataclasses
-import inspect
-import re
-from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.functions import Functions
 from jaxhl.distributions.interface import from_values, values_of
-from jaxhl.distributions.properties.information import Information
-from jaxhl.distributions.properties.kernels import PROBABILITY, checked
-from jaxhl.distributions.properties.location import Location
-from jaxhl.distributions.properties.moments import Moments
-from jaxhl.errors import refuse_tracers, unknown
+from jaxhl.distributions.quantities import Property
+from jaxhl.errors import refuse_tracers
 from jaxhl.report import verdicts
 from jaxhl.results import fit_lists
 from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_NO_NUMBER = ("support", "sample", "fisher_information")
-_METHODS = {
-    name: method
-    for base in (Moments, Location, Information, Functions)
-    for name, method in vars(base).items()
-    if inspect.isfunction(method) and not name.startswith(("_", "to_")) and name not in _NO_NUMBER
-}
-_CALL = re.compile(r"\s*(\w+)\s*(?:\(([^()]*)\)\s*)?")
-_WORD = re.compile(r"""(["']?)([^\W\d]\w*)\1""")
-
-
-@dataclasses.dataclass(frozen=True)
-class Property:
-    """A method of any distribution, with its arguments: numbers, or words."""
-
-    method: str
-    arguments: dict[str, float | str]
-
-    @classmethod
-    def parsed(cls, text: str, variables: Collection[str] = ()) -> Self:
-        """From such as "moment(3)". An argument may be one of the `variables`, by name."""
-        if not isinstance(text, str) or not (found := _CALL.fullmatch(text)):
-            raise ValueError(f"A property is written as 'mean' or 'ppf(0.1)'; not {text!r:.100}.")
-        method, inside = found[1], (found[2] or "").strip()
-        if method not in _METHODS:
-            raise unknown("property", method, _METHODS, strict=True)
-        signature = inspect.signature(_METHODS[method])
-        names = list(signature.parameters)[1:]
-        pairs = [part.rpartition("=")[::2] for part in inside.split(",") if inside]
-        by_place = [value for name, value in pairs if not name]
-        by_name = {name.strip(): value for name, value in pairs if name}
-        usage = ValueError(f"Write {method}({', '.join(names)}), not {text!r:.100}.")
-        try:
-            _, *given = signature.bind(None, *by_place, **by_name).arguments.items()
-        except TypeError:
-            raise usage from None
-        if len(given) < len(pairs):
-            raise usage
-        arguments = {name: _argument(value.strip(), text) for name, value in given}
-        for name, value in arguments.items():
-            takes_word = isinstance(signature.parameters[name].default, str)
-            if isinstance(value, str) and not takes_word and value not in variables:
-                hint = " In a plot it may also name values in params, other than a parameter's."
-                raise ValueError(f"In {text!r:.100}, {name} must be a number.{hint}")
-        return cls(method, arguments)
-
-    def of(self, dist: Distribution, variables: Mapping[Any, Any] | None = None) -> np.ndarray:
-        given = {k: (variables or {}).get(value, value) for k, value in self.arguments.items()}
-        if "p" in given:  # a quantile alone would answer NaN
-            checked(self.method, "p", given["p"], PROBABILITY)
-        return np.asarray(getattr(dist, self.method)(**given), float)
 
 
 @refuse_tracers("The parameters")
@@ -102,7 +43,7 @@ def properties(
     rows = [row for label, each in fit_lists.entries(dists) for row in _rows(label, each)]
     if not rows:
         raise ValueError("There are no distributions to tabulate.")
-    values = [[float(each.of(dist)) if dist else np.nan for each in wanted] for _, dist in rows]
+    values = [[float(each(dist)) if dist else np.nan for each in wanted] for _, dist in rows]
     return pd.DataFrame(values, _index(rows), [header for header, _ in pairs])
 
 
@@ -113,16 +54,6 @@ def headed(names: Any) -> list[tuple[Any, str]]:
     if not pairs:
         raise ValueError("Name at least one property, such as 'mean'.")
     return pairs
-
-
-def _argument(given: str, text: str) -> float | str:
-    above, slash, below = given.partition("/")
-    try:
-        return float(above) / float(below) if slash else float(given)
-    except (ValueError, ZeroDivisionError):
-        if word := _WORD.fullmatch(given):
-            return word[2]
-    raise ValueError(f"In {text!r:.100}, {given!r:.60} is no number. Nothing is evaluated.")
 
 
 def _rows(label: Any, item: Any) -> list[tuple[Any, Distribution | None]]:

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import jaxhl as hl
 from jaxhl import plots
-from jaxhl.report.properties import Property
+from jaxhl.distributions.quantities import Property
 from tests.report.test_plots import X, line, words
 
 
@@ -62,7 +62,6 @@ def test_labels_headers_and_moments_that_do_not_exist():
         ("sample(0)", "Unknown property"),
         ("__class__", "Unknown property"),
         ("moment(print(1))", "is written as"),
-        (np.mean, "is written as"),
     ],
 )
 def test_names_are_parsed(name, message):

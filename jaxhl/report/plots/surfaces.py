@@ -11,11 +11,12 @@ from jaxhl import limits
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Model
 from jaxhl.distributions.interface import check_names
+from jaxhl.distributions.quantities import Property
 from jaxhl.errors import unknown
 from jaxhl.report.mathematics import Text
 from jaxhl.report.names import brief
 from jaxhl.report.plots import figures
-from jaxhl.report.properties import Property, headed
+from jaxhl.report.properties import headed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +73,7 @@ def surface(
     panels = figures.Panels(ax, len(wanted), **space)
     paint, gaps = {"curves": _curves, "contour": _contours, "3d": _relief}[kind], []
     for axes, (header, each) in zip(panels.axes, wanted.items(), strict=False):
-        values = np.broadcast_to(each.of(dist, points), [len(v) for v in varied.values()])
+        values = np.broadcast_to(each(dist, points), [len(v) for v in varied.values()])
         if (missing := ~np.isfinite(values)).any():
             gaps.append(f"{header} at {missing.sum():,} of {missing.size:,} points")
         paint(axes, varied, np.where(missing, np.nan, values), header)
