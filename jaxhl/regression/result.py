@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from jaxhl.arguments import whole_number
 from jaxhl.distributions.declarations import has_threshold, is_bounded
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, values_of
+from jaxhl.distributions.quantities import Quantity, as_function
 from jaxhl.inference.intervals.delta import Approximation
 from jaxhl.inference.intervals.prediction import prediction_limits
 from jaxhl.optimize.solution import Solution
@@ -133,7 +133,7 @@ class Regression(LifetimeResult):
 
     def interval(
         self,
-        f: Callable[[Distribution], Any],
+        f: Quantity,
         frame: Any,
         level: float = 0.95,
         method: str = "delta",
@@ -166,7 +166,7 @@ class Regression(LifetimeResult):
         rows = self._subjects(frame)
         with checks.broadcasting(len(rows.index)):
             return self._interval(
-                f, rows.designs, IntervalOptions(level, method, reps, seed, scale)
+                as_function(f), rows.designs, IntervalOptions(level, method, reps, seed, scale)
             )
 
     def survival(

@@ -1,13 +1,12 @@
-"""`hl.properties`: a table of distributions' properties, whose names are parsed, never run."""
+"""`hl.properties`: a table of distributions' properties."""
 
-from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, values_of
-from jaxhl.distributions.quantities import Property
+from jaxhl.distributions.quantities import labelled
 from jaxhl.errors import refuse_tracers
 from jaxhl.report import verdicts
 from jaxhl.results import fit_lists
@@ -26,7 +25,8 @@ def properties(
     Args:
         dists: A distribution, whose parameters may be arrays; or a list, or a dict by label, of
             distributions or fits.
-        names: Such as "mean", "moment(3)" and "ppf(0.1)". A dict gives each a header of its own.
+        names: Such as "mean", "moment(3)" and "ppf(0.1)", or functions of a distribution. A dict
+            gives each a header of its own.
 
     Returns:
         A row for each distribution, and a column for each property. A moment that does not exist is
@@ -38,22 +38,20 @@ def properties(
     """
     import pandas as pd
 
-    pairs = headed(names)
-    wanted = [Property.parsed(text) for _, text in pairs]
+    wanted = labelled(names)
     rows = [row for label, each in fit_lists.entries(dists) for row in _rows(label, each)]
     if not rows:
         raise ValueError("There are no distributions to tabulate.")
-    values = [[float(each(dist)) if dist else np.nan for each in wanted] for _, dist in rows]
-    return pd.DataFrame(values, _index(rows), [header for header, _ in pairs])
+    values = [
+        [_number(k, f(dist)) if dist else np.nan for k, f in wanted.items()] for _, dist in rows
+    ]
+    return pd.DataFrame(values, _index(rows), list(wanted))
 
 
-def headed(names: Any) -> list[tuple[Any, str]]:
-    """Each property's header and name: of one name, a list, or a dict by header."""
-    names = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
-    pairs = list(names.items() if isinstance(names, Mapping) else ((n, n) for n in names))
-    if not pairs:
-        raise ValueError("Name at least one property, such as 'mean'.")
-    return pairs
+def _number(header: Any, value: Any) -> float:
+    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+        raise ValueError(f"{header} must give one number for a distribution, not {value!r:.60}.")
+    return float(np.asarray(value).item())
 
 
 def _rows(label: Any, item: Any) -> list[tuple[Any, Distribution | None]]:

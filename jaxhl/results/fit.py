@@ -10,6 +10,7 @@ from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, parameters_of
+from jaxhl.distributions.quantities import Quantity, as_function
 from jaxhl.errors import DataError
 from jaxhl.estimation.estimates import Estimates
 from jaxhl.estimation.task import Task
@@ -55,7 +56,7 @@ class Fit(OneOrMany, LifetimeResult):
 
     def interval(
         self,
-        f: Callable[[Distribution], Any],
+        f: Quantity,
         level: float = 0.95,
         method: str = "delta",
         *,
@@ -83,7 +84,9 @@ class Fit(OneOrMany, LifetimeResult):
             >>> np.round(fit.interval(lambda dist: dist.ppf(0.5)), 2).tolist()
             [6.3, 5.73, 6.91]
         """
-        return self._interval(f, None, IntervalOptions(level, method, reps, seed, scale))
+        return self._interval(
+            as_function(f), None, IntervalOptions(level, method, reps, seed, scale)
+        )
 
     def quantile(
         self,

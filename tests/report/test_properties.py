@@ -75,6 +75,31 @@ def test_an_argument_keeps_every_bit(value):
     assert Property.parsed("mean_deviation('median')").arguments == {"about": "median"}
 
 
+def test_a_function_serves_as_a_name():
+    def spread(dist):
+        return dist.ppf(0.75) - dist.ppf(0.25)
+
+    table = hl.properties(hl.Weibull(1, [1, 2]), [spread, "median", lambda d: d.scale])
+    assert list(table) == ["spread", "median", "f1"]
+    np.testing.assert_allclose(table, np.outer([1, 2], [np.log(3), np.log(2), 1]))
+    ax = plots.surface("Weibull", {"shape": 1, "scale": [1, 2]}, spread).axes[0]
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), table["spread"])
+    with pytest.raises(ValueError, match="f1 must give one number"):
+        hl.properties(hl.Weibull(1, 1), lambda d: d.ppf([0.1, 0.2]))
+    with pytest.raises(ValueError, match="f1 must give one number"):
+        plots.surface("Weibull", {"shape": 1, "scale": [1, 2]}, lambda d: None)
+
+
+def test_an_interval_takes_a_spelling():
+    fit = hl.fit(hl.Weibull, X)
+    assert tuple(fit.interval("ppf(0.1)")) == tuple(fit.interval(lambda d: d.ppf(0.1)))
+    frame = {"time": X, "z": np.arange(len(X)) % 2}
+    fit, rows = hl.regress(hl.Weibull, "z", frame, time="time"), {"z": [0, 1]}
+    np.testing.assert_array_equal(
+        fit.interval("sf(1)", rows), fit.interval(lambda d: d.sf(1), rows)
+    )
+
+
 def test_curves_of_a_property():
     ax = plots.surface("Weibull", {"shape": [1, 2], "scale": 5}, "lorenz").axes[0]
     p, lorenz = line(ax, "shape = 2")[:, :-1]

@@ -9,14 +9,14 @@ import numpy as np
 
 from jaxhl import limits
 from jaxhl.distributions import registry
-from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.distributions.interface import check_names
-from jaxhl.distributions.quantities import Property
+from jaxhl.distributions.quantities import Function, Property, as_function, labelled
 from jaxhl.errors import unknown
+from jaxhl.numerics.precision import as_real
 from jaxhl.report.mathematics import Text
 from jaxhl.report.names import brief
 from jaxhl.report.plots import figures
-from jaxhl.report.properties import headed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +47,7 @@ def surface(
         params: One value or several of each parameter. An argument may vary too, as "r" does for
             the name "moment(r)".
         names: As for `hl.properties`. "lorenz", "bonferroni" and "ttt" alone run from 0 to 1.
+            A function gets one distribution, whose parameters are arrays over the grid.
         kind: "curves", "contour" or "3d".
         ax: An Axes for each panel, or one for the first alone. By default a new figure is made.
 
@@ -73,7 +74,7 @@ def surface(
     panels = figures.Panels(ax, len(wanted), **space)
     paint, gaps = {"curves": _curves, "contour": _contours, "3d": _relief}[kind], []
     for axes, (header, each) in zip(panels.axes, wanted.items(), strict=False):
-        values = np.broadcast_to(each(dist, points), [len(v) for v in varied.values()])
+        values = _on_grid(header, each, dist, points, [len(v) for v in varied.values()])
         if (missing := ~np.isfinite(values)).any():
             gaps.append(f"{header} at {missing.sum():,} of {missing.size:,} points")
         paint(axes, varied, np.where(missing, np.nan, values), header)
@@ -84,24 +85,41 @@ def surface(
     return panels.finish(", ".join([brief(model.__name__), *held]), warning)
 
 
-def _request(model: Model, params: Any, names: Any) -> tuple[Grid, dict[Text, Property]]:
+def _request(model: Model, params: Any, names: Any) -> tuple[Grid, dict[str, Function]]:
     if not isinstance(params, Mapping):
         raise TypeError("params must be a dict that gives each parameter one value or several.")
     grid = {name: _values(name, values) for name, values in params.items()}
     share = next(name for name in ("p", "u", "share") if name not in model.param_names)
-    given = headed(names)
-    pairs = [(header, f"{t}({share})" if t in _OF_A_SHARE else t) for header, t in given]
-    if pairs != given:
-        grid.setdefault(share, np.linspace(0, 1, 101)[1:])
+
+    def read(quantity: Any) -> Function:
+        if not isinstance(quantity, str):
+            return as_function(quantity)
+        if quantity in _OF_A_SHARE:
+            grid.setdefault(share, np.linspace(0, 1, 101)[1:])
+            quantity = f"{quantity}({share})"
+        return Property.parsed(quantity, [name for name in grid if name not in model.param_names])
+
+    wanted = labelled(names, read)
     variables = [name for name in grid if name not in model.param_names]
-    wanted = {header: Property.parsed(text, variables) for header, text in pairs}
-    used = {value for each in wanted.values() for value in each.arguments.values()}
+    spelt = [each for each in wanted.values() if isinstance(each, Property)]
+    used = {value for each in spelt for value in each.arguments.values()}
     check_names(model, (name for name in variables if name not in used))
     if lacking := [name for name in model.param_names if name not in grid]:
         raise ValueError(f"params must give a value, or several, for {', '.join(lacking)} too.")
     count = math.prod(map(len, grid.values()))
     limits.at_most(limits.GRID_POINTS, count, "The points of a grid", "Use fewer values.")
     return grid, wanted
+
+
+def _on_grid(
+    header: Text, quantity: Function, dist: Distribution, points: Grid, shape: list[int]
+) -> np.ndarray:
+    found = quantity(dist, points) if isinstance(quantity, Property) else quantity(dist)
+    try:
+        return np.broadcast_to(as_real(found), shape)
+    except (TypeError, ValueError):
+        problem = f"{header} must give one number for each point of the grid, not {found!r:.60}."
+        raise ValueError(problem) from None
 
 
 def _values(name: str, given: Any) -> np.ndarray:
