@@ -135,7 +135,7 @@ def test_kaplan_meier_with_late_entry():
     assert survival == pytest.approx([2 / 3, 4 / 9, 4 / 9, 2 / 9, 0])
 
 
-@pytest.mark.parametrize("method", ["ls", "wls", "cvm", "ad", "rad", "percentile"])
+@pytest.mark.parametrize("method", ["ls", "wls", "cvm", "ad", "rad", "lad", "percentile"])
 def test_distances_refuse_censored_data(method):
     with pytest.raises(hl.DataError, match="complete samples only"):
         hl.fit(hl.Weibull, hl.Lifetimes(X, X < 9), method=method)

@@ -26,6 +26,7 @@ OBJECTIVES = {
     "cvm": lambda d: ((d.cdf(X) - (2 * RANK - 1) / (2 * N)) ** 2).sum(),
     "ad": lambda d: -((2 * RANK - 1) * (d.logcdf(X) + d.logsf(X[::-1]))).sum() / N,
     "rad": lambda d: -2 * d.cdf(X).sum() - ((2 * RANK - 1) * d.logsf(X[::-1])).sum() / N,
+    "lad": lambda d: 2 * d.cdf(X).sum() - ((2 * RANK - 1) * d.logcdf(X)).sum() / N,
     "percentile": lambda d: ((X - d.ppf(P)) ** 2).sum(),
 }
 

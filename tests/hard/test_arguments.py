@@ -100,7 +100,7 @@ def test_a_study_says_all_that_decided_it():
             ValueError,
             "one scheme",
         ),
-        (lambda: hl.fit("Weibull", X, method="ltad"), ValueError, "'ltad'. Choose"),
+        (lambda: hl.fit("Weibull", X, method="ad2l"), ValueError, "'ad2l'. Choose"),
         (lambda: hl.fit("Weibull", X, method="tlmoments"), ValueError, "'tlmoments'. Choose"),
         (lambda: hl.fit("Weibull", X, method="precentile"), ValueError, "mean 'percentile'"),
         (lambda: hl.properties([hl.Weibull(1, 1)], ["tvar(0.9)"]), ValueError, "'tvar'. Choose"),

@@ -64,6 +64,11 @@ def right_anderson_darling(chain: Chain, at: Real, position: Real) -> Real:
     return (1 - position) * softplus(z) - sigmoid(z)
 
 
+def left_anderson_darling(chain: Chain, at: Real, position: Real) -> Real:
+    z = chain.log_odds(at)
+    return position * softplus(-z) + sigmoid(z)
+
+
 def quantile_gap(chain: Chain, time: Real, log_odds: Real) -> Real:
     gap = exp(chain.inverse(log_odds)) - time
     return gap * gap

@@ -268,6 +268,11 @@ METHODS = {
         covers_data=False,
         right_censored=True,
     ),
+    "lad": Method(
+        "left-tail Anderson-Darling distance",
+        _distance(losses.left_anderson_darling, midpoint),
+        stiffness=lambda p, *_: 1 / p,
+    ),
 }
 
 
