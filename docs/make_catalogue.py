@@ -89,7 +89,8 @@ def table(header, rows):
 
 def model_row(name):
     model = hl.model(name)
-    title, formula, *notes = (" ".join(x.split()) for x in inspect.getdoc(model).split("\n\n"))
+    paragraphs = [" ".join(x.split()) for x in inspect.getdoc(model).split("\n\n")]
+    title, formula, *notes = paragraphs if len(paragraphs) > 1 else ["", *paragraphs]
     aliases = [f"`{alias}`" for alias, known in PAPER_NAMES.items() if known == name]
     about = [title, *(note for note in notes if "no scale" not in note)]
     if aliases:

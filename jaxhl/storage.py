@@ -15,7 +15,8 @@ from jaxhl.errors import check_format
 _FORMAT_VERSION = 1
 _HOMES = {
     "data.lifetimes": "Lifetimes",
-    "data.schemes.designed": "Progressive RandomShare RandomTimes TypeI TypeII",
+    "data.schemes.designed": "Hybrid Inspected RandomShare RandomTimes TypeI TypeII",
+    "data.schemes.progressive": "Adaptive FirstFailure Progressive ProgressiveHybrid",
     "data.schemes.scheme": "Complete",
     "distributions.combinations": "competing cured mixture scaled shifted",
     "distributions.composition": "restored_family",

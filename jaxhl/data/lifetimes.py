@@ -29,9 +29,11 @@ class Lifetimes(Stored):
         entry: The ages at which the units came under observation (left truncation).
         weights: How many units each row stands for.
         limit: The ages by which the units had to fail to be on record (right truncation).
+        scheme: That of `hl.censoring` by which the test was run, so that a bootstrap repeats it.
 
     Raises:
-        DataError: If a value is missing or impossible. It names the first such row.
+        DataError: If a value is missing or impossible: it names the first such row. Or if the data
+            cannot have come from the scheme.
 
     Examples:
         >>> hl.Lifetimes([3.1, 4.0, 7.5], event=[1, 0, 1])
@@ -66,12 +68,15 @@ class Lifetimes(Stored):
         entry: Any = None,
         weights: Any = None,
         limit: Any = None,
+        *,
+        scheme: Any = None,
     ):
         self._given, self._may_have_intervals = _present(time, event, entry, weights, limit), False
         if traced.has_tracers(time, event, entry, weights, limit):
             vars(self).update(
                 traced.of_times(time, event, entry=entry, weights=weights, limit=limit)
             )
+            self._remember(scheme)
             return
         time = as_numbers(time, "time")
         event = _column(event, "event code", time, default=1) if time.size else time
@@ -79,10 +84,18 @@ class Lifetimes(Stored):
         advice = "Use 1 for a failure and 0 for a censored time."
         refuse((event != 0) & (event != 1), event, "event code", "neither 0 nor 1", advice)
         self._complete(time, np.where(event == 1, time, np.inf), entry, weights, limit)
+        self._remember(scheme)
 
     @classmethod
     def from_intervals(
-        cls, lower: Any, upper: Any, entry: Any = None, weights: Any = None, limit: Any = None
+        cls,
+        lower: Any,
+        upper: Any,
+        entry: Any = None,
+        weights: Any = None,
+        limit: Any = None,
+        *,
+        scheme: Any = None,
     ) -> Self:
         """Lifetimes that are known only to lie between two bounds.
 
@@ -92,6 +105,7 @@ class Lifetimes(Stored):
             entry: As for `Lifetimes`.
             weights: As for `Lifetimes`.
             limit: As for `Lifetimes`.
+            scheme: As for `Lifetimes`.
 
         Returns:
             The sample.
@@ -106,6 +120,7 @@ class Lifetimes(Stored):
         if traced.has_tracers(lower, upper, entry, weights, limit):
             others = {"entry": entry, "weights": weights, "limit": limit}
             vars(self).update(traced.of_intervals(lower, upper, **others))
+            self._remember(scheme)
             return self
         lower = as_numbers(lower, "lower bound")
         upper = _column(upper, "upper bound", lower, default=np.inf)
@@ -118,6 +133,7 @@ class Lifetimes(Stored):
         refuse(upper <= 0, upper, "upper bound", "zero or negative")
         refuse(lower > upper, lower, "lower bound", "above the upper bound")
         self._complete(lower, upper, entry, weights, limit)
+        self._remember(scheme)
         return self
 
     @classmethod
@@ -179,6 +195,15 @@ class Lifetimes(Stored):
         for column in (self.lower, self.upper, self.entry, self.weights, self.limit):
             column.flags.writeable = False
         self._is_checked = True
+
+    def _remember(self, scheme: Any) -> None:
+        if scheme is None:
+            return
+        if not hasattr(scheme, "check_data"):
+            raise TypeError(f"scheme must be one that hl.censoring makes; not {scheme!r:.60}.")
+        if self._is_checked:
+            scheme.check_data(self)
+        self.scheme = scheme
 
     def __getattr__(self, name: str) -> Any:
         """A column that a pytree leaves out."""

@@ -77,9 +77,9 @@ class Samples:
         return Lifetimes.from_intervals(**{"upper": columns["lower"]} | columns)
 
     def until(self, end: Any) -> Self:
-        """Complete samples, as seen by one who watches each unit until `end`."""
+        """Samples without intervals, as seen by one who watches no unit beyond `end`."""
         xp, life = namespace(self.lower, end), self.lower
-        upper = xp.where(life <= end, life, np.inf)
+        upper = xp.where(life <= end, life if self.upper is None else self.upper, np.inf)
         return dataclasses.replace(self, lower=xp.minimum(life, end), upper=upper)
 
     def __len__(self) -> int:

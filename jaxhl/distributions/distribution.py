@@ -62,6 +62,11 @@ class Distribution(Moments, Location, Information):
 Model: TypeAlias = type[Distribution]
 
 
+def check_distribution(dist: Any) -> None:
+    if not isinstance(dist, Distribution):
+        raise TypeError(f"Expected a distribution, such as hl.Weibull(2, 1); not {dist!r:.60}.")
+
+
 def define(
     name: str,
     doc: str,

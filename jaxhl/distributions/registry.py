@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxhl.distributions import catalogue, expressions, generators, splines
-from jaxhl.distributions.catalogue import further
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.combinations import competing, cured, mixture, scaled, shifted
 from jaxhl.distributions.distribution import Distribution, Model, check_layers, generate
@@ -13,7 +12,7 @@ from jaxhl.errors import unknown
 from jaxhl.spelling import plain
 
 _MODELS: dict[str, Model] = {name: vars(catalogue)[name] for name in catalogue.__all__}
-COMPARED = tuple(name for name, model in _MODELS.items() if model.__module__ != further.__name__)
+COMPARED = tuple(_MODELS)[:42]
 """What `compare` fits by default. It does not grow, so that a program's ranking stays as it was."""
 GENERATORS: dict[str, Callable[..., Chain]] = {
     name: function

@@ -14,6 +14,7 @@ from jaxhl.inference import goodness
 from jaxhl.results import fit_lists
 from jaxhl.results.fit import Fit
 from jaxhl.results.lifetime_result import CRITERIA, LifetimeResult
+from jaxhl.results.maximum import Maximum
 from jaxhl.runtime.threads import in_parallel
 
 if TYPE_CHECKING:
@@ -92,10 +93,7 @@ def ranking(fits: dict[Any, Any]) -> "pd.DataFrame":
 
 def _labelled(given: Any) -> dict[Any, Any]:
     """Fits, models and the errors of an earlier comparison. Each counts once, unless labelled."""
-    entries = dict.fromkeys(
-        (label, each if isinstance(each, LifetimeResult | Exception) else registry.as_model(each))
-        for label, each in fit_lists.entries(given)
-    )
+    entries = dict.fromkeys((label, _rankable(each)) for label, each in fit_lists.entries(given))
     if not entries:
         raise ValueError("There are no models to compare; None means the 42 core models.")
     for _, each in entries:
@@ -103,6 +101,15 @@ def _labelled(given: Any) -> dict[Any, Any]:
             fit_lists.sample_of(each)  # refuses a batch
     labels = fit_lists.distinct(_name(each) if label is None else label for label, each in entries)
     return dict(zip(labels, (each for _, each in entries), strict=True))
+
+
+def _rankable(item: Any) -> Any:
+    if isinstance(item, Maximum):
+        raise TypeError(
+            "compare ranks lifetime models, and cannot see the data or the constants in a "
+            "likelihood of your own. Rank results of hl.maximize by `aic`, or use hl.lr_test."
+        )
+    return item if isinstance(item, LifetimeResult | Exception) else registry.as_model(item)
 
 
 def _name(item: Any) -> str:

@@ -37,8 +37,8 @@ def fit(
         model: A model, its name, or an expression such as `"cured(Weibull)"`.
         data: One sample: 1-D, or `Lifetimes`. Or a batch: 2-D with one sample a row, or a list of
             samples.
-        method: `"mle"`, `"mps"`, `"ls"`, `"wls"`, `"cvm"`, `"ad"`, `"rad"`, `"percentile"`,
-            `"moments"`, `"lmoments"` or `"rank"`.
+        method: `"mle"`, `"mps"`, `"ls"`, `"wls"`, `"cvm"`, `"ad"`, `"rad"`, `"lad"`,
+            `"percentile"`, `"moments"`, `"lmoments"` or `"rank"`.
         fixed: Values at which to hold parameters, by name. A batch may have one for each sample.
         start: Values from which to search, given likewise. The search begins there alone, unless
             `starts` asks for more.

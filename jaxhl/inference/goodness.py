@@ -10,13 +10,12 @@ from jaxhl.data.kaplan_meier import kaplan_meier, lynden_bell
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.data.turnbull import turnbull
-from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.distribution import Distribution, check_distribution
 from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.distributions.truncated import Tails, Truncated
 from jaxhl.errors import DataError, refuse_tracers
 from jaxhl.estimation.batches import chunk_size
 from jaxhl.estimation.estimates import Estimates
-from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.resampling import bootstrap, check_parametric
 from jaxhl.inference.sample_fit import SampleFit
 from jaxhl.storage import Stored

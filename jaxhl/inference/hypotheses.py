@@ -14,7 +14,7 @@ from jaxhl.storage import Stored
 
 
 class Comparable(Protocol):
-    """The fit of one sample, or a regression."""
+    """The fit of one sample, or a regression. The result of `hl.maximize` has no data to show."""
 
     @property
     def data(self) -> Lifetimes: ...
@@ -47,10 +47,11 @@ def lr_test(small: Comparable, large: Comparable) -> HypothesisTest:
     """The likelihood-ratio test of a model against a larger one in which it is nested.
 
     It cannot check that they are nested, and its chi-squared law does not hold if the small model
-    lies on an edge of the large one.
+    lies on an edge of the large one. Of a likelihood of your own, it takes on trust that the data
+    and the constant terms are those of the other.
 
     Args:
-        small: A maximum-likelihood fit, or a regression.
+        small: A maximum-likelihood fit, a regression, or a result of `hl.maximize`.
         large: One of the larger model, to the same data.
 
     Returns:
@@ -114,6 +115,10 @@ def vuong_test(a: Comparable, b: Comparable, correction: str | None = None) -> H
         2.17
     """
     _check(a, b)
+    if not (_is_of_lifetimes(a) and _is_of_lifetimes(b)):
+        raise TypeError(
+            "Vuong's test needs each observation's likelihood, and hl.maximize keeps their sum."
+        )
     weights, n = a.data.weights, a.data.n
     penalties = {None: 0.0, "aic": 1.0, "bic": math.log(n) / 2}
     if correction not in penalties:
@@ -133,13 +138,25 @@ def _identified(fit: Comparable) -> int:
     return int(fit.rank) if fit.status == "not_identified" else fit.k
 
 
+def _is_of_lifetimes(fit: Comparable) -> bool:
+    return hasattr(fit, "method")
+
+
 def _check(*fits: Comparable) -> None:
     for fit in fits:
         if not hasattr(fit, "loglik"):
-            raise TypeError(f"Expected the result of hl.fit or hl.regress, not {fit!r:.60}.")
-        if fit.method != "mle":
-            raise ValueError(f"The test needs fits by maximum likelihood, not by {fit.method!r}.")
-        fit._one().check_likelihood("This test")
+            raise TypeError(
+                f"Expected the result of hl.fit, hl.regress or hl.maximize, not {fit!r:.60}."
+            )
+        one = fit._one()  # refuses a batch
+        if _is_of_lifetimes(fit):
+            if fit.method != "mle":
+                raise ValueError(
+                    f"The test needs fits by maximum likelihood, not by {fit.method!r}."
+                )
+            one.check_likelihood("This test")
+    if not all(map(_is_of_lifetimes, fits)):
+        return
     first, second = (fit.data for fit in fits)
     columns = ("lower", "upper", "entry", "weights", "limit")
     if not all(np.array_equal(getattr(first, name), getattr(second, name)) for name in columns):
@@ -151,7 +168,7 @@ def _check(*fits: Comparable) -> None:
 
 def _have_likelihoods(*fits: Comparable) -> bool:
     """Whether the fits' likelihoods can be compared. Any doubt is a warning."""
-    for fit in fits:
+    for fit in filter(_is_of_lifetimes, fits):
         if fit.needle is not None:
             warn(
                 f"One fit's density has a needle at the observation {fit.needle:.6g}, so its "

@@ -12,7 +12,7 @@ from jax import Array
 from jaxhl.data.batches import Batch, one_or_many
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.distribution import Distribution, Model
+from jaxhl.distributions.distribution import Distribution, Model, check_distribution
 from jaxhl.distributions.interface import from_values, values_of
 from jaxhl.errors import DataWarning, warn
 from jaxhl.estimation.objectives import kernels, losses
@@ -90,11 +90,6 @@ def information(dist: Distribution, data: Any, paired: bool | None = None) -> An
 def contributions(dist: Distribution, data: Lifetimes) -> np.ndarray:
     """The log-likelihood of one unit of each row. Parameters may have a value for each row."""
     return loglik(dist, data, paired=True) / np.maximum(data.weights, 1)
-
-
-def check_distribution(dist: Any) -> None:
-    if not isinstance(dist, Distribution):
-        raise TypeError(f"Expected a distribution, such as hl.Weibull(2, 1); not {dist!r:.60}.")
 
 
 def _evaluated(part: Part, dist: Distribution, data: Any, paired: bool | None) -> Any:

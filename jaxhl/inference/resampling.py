@@ -46,7 +46,7 @@ def bootstrap(
         return statistic(samples[usable], estimates.take(usable)), estimates.status
 
     draws = (GeneratorDraws(rng, min(size, reps - at), n) for at in range(0, reps, size))
-    chunks = (scheme.observe(fitted.dist, each) for each in draws)
+    chunks = (scheme.draw(fitted.dist, each) for each in draws)
     results = []
     with progress_bar(reps, "refits", False if quietly else "auto") as advance:
         for result in on_each_device(one_chunk, chunks):

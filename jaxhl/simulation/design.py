@@ -11,31 +11,22 @@ import numpy as np
 from jaxhl import limits
 from jaxhl.arguments import normal_quantile, whole_number
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.designed import (
-    Progressive,
-    RandomShare,
-    RandomTimes,
-    TypeI,
-    TypeII,
-    as_scheme,
-)
-from jaxhl.data.schemes.scheme import Complete, Scheme, never_failing
+from jaxhl.data.schemes.designed import RandomShare, RandomTimes, TypeI, TypeII, as_scheme
+from jaxhl.data.schemes.progressive import Progressive
+from jaxhl.data.schemes.scheme import Complete, Scheme, one_distribution
 from jaxhl.distributions import registry
-from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.distribution import Distribution, Model
-from jaxhl.distributions.interface import from_links, values_of
-from jaxhl.errors import refuse_tracers, unknown
+from jaxhl.distributions.interface import from_links
+from jaxhl.errors import unknown
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task
 from jaxhl.inference.intervals.likelihood_ratio import BY_LIKELIHOOD
 from jaxhl.inference.intervals.parameters import REFITTING, WALD
-from jaxhl.inference.likelihood import check_distribution
 from jaxhl.inference.sample_fit import check_method
 from jaxhl.runtime.settings import own_settings
 from jaxhl.simulation.stream import Stream
 from jaxhl.values import plain
 
-_NEGLIGIBLE = 1e-4  # a replicate that has such a unit is invalid data
 _EXAMPLE_VALUES = 4096
 FIRST_SCHEMES = (Complete, TypeI, TypeII, Progressive, RandomTimes, RandomShare)
 """Those of releases 1 and 2. Their checkpoints do not name them, and their studies' bootstraps go
@@ -75,7 +66,7 @@ class Design:
         level: float = 0.95,
     ) -> Self:
         """A design from a user's arguments."""
-        dists = _several(dist, "dist", _one_distribution)
+        dists = _several(dist, "dist", one_distribution)
         sizes = _several(n, "n", lambda size: whole_number(size, "n", most=limits.STUDY_N))
         names, scheme = _several(methods, "methods", _method_name), as_scheme(censoring)
         normal_quantile(level)
@@ -106,7 +97,7 @@ class Design:
         """These replicates of a cell. Its stream is named for what it is, not for its place."""
         name = json.dumps([self.seed, type(cell.dist).__name__, _floats(cell.dist.params), cell.n])
         with own_settings():
-            return self.scheme.observe(cell.dist, Stream(name, start, stop, cell.n))
+            return self.scheme.draw(cell.dist, Stream(name, start, stop, cell.n))
 
     def example(self, cell: Cell) -> Samples:
         """Samples with the columns, and so the programs, that the cell's will have."""
@@ -161,14 +152,6 @@ def _several(given: Any, name: str, check: Any) -> list[Any]:
     return items
 
 
-@refuse_tracers("The parameters of a study")
-def _one_distribution(dist: Any) -> Distribution:
-    check_distribution(dist)
-    if any(map(np.ndim, values_of(dist))):
-        raise ValueError("Each case is one distribution; for several, pass a list of them.")
-    return type(dist)(*map(float, values_of(dist)))
-
-
 def _start(start: Any, truth: Distribution, fitted: Model) -> Any:
     if not isinstance(start, str):
         return start
@@ -189,16 +172,7 @@ def _method_name(name: str) -> str:
 
 def _check_cell(cell: Cell, scheme: Scheme) -> None:
     scheme.check(cell.n)
-    if not scheme.can_end(never := never_failing(cell.dist)):
-        raise ValueError(
-            f"Under {cell.dist!r}, {never:.3g} of the units never fail, so this test might never "
-            "end. Use hl.censoring.type1, or hl.censoring.random with times or a larger share."
-        )
-    if has_threshold(type(cell.dist)) and cell.dist.cdf(0.0) > _NEGLIGIBLE:
-        raise ValueError(
-            f"Lifetimes are positive, but {cell.dist!r} gives {cell.dist.cdf(0.0):.3g} of the "
-            "units a negative one. Raise its threshold."
-        )
+    scheme.check_lifetimes(cell.dist)
     for task in cell.tasks:
         task.check_shapes(None)
         method = as_method(task.method)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.designed import Progressive
+from jaxhl.data.schemes.progressive import Progressive
 from jaxhl.data.schemes.scheme import Scheme
 from jaxhl.distributions.interface import parameters_of
 from jaxhl.estimation.estimates import Estimates

@@ -5,7 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxhl as hl
-from tests.support import times
+from jaxhl.estimation.objectives.methods import METHODS, Method
+from tests.support import ROOT, times
 
 X = np.sort(times("windshield_failures"))  # it has ties
 N = len(X)
@@ -29,6 +30,19 @@ OBJECTIVES = {
     "lad": lambda d: 2 * d.cdf(X).sum() - ((2 * RANK - 1) * d.logcdf(X)).sum() / N,
     "percentile": lambda d: ((X - d.ppf(P)) ** 2).sum(),
 }
+
+
+def test_the_docs_list_every_method():
+    pages = [
+        (ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("fitting", "command-line")
+    ]
+    for text in [hl.fit.__doc__.replace('"', ""), *pages]:
+        assert [name for name in METHODS if f"`{name}`" not in text] == []
+
+
+def test_a_method_must_say_where_its_errors_come_from():
+    with pytest.raises(TypeError, match="is_likelihood=True, stiffness= and summary="):
+        Method("a new distance", METHODS["ls"].terms)
 
 
 @pytest.mark.parametrize(

@@ -213,6 +213,18 @@ def test_a_variable_that_has_changed_is_read_again():
     assert first == pytest.approx(2 * second)
 
 
+def test_it_takes_part_in_a_likelihood_ratio_test(found):
+    held = hl.maximize(weibull, START, X, fixed={"shape": 3})
+    fits = hl.fit(hl.Weibull, X, fixed={"shape": 3}), hl.fit(hl.Weibull, X)
+    expected = hl.lr_test(*fits).statistic
+    assert hl.lr_test(held, found).statistic == pytest.approx(expected, rel=1e-6)
+    assert hl.lr_test(fits[0], found).statistic == pytest.approx(expected, rel=1e-6)
+    with pytest.raises(TypeError, match="each observation's likelihood"):
+        hl.vuong_test(held, found)
+    with pytest.raises(TypeError, match="by `aic`, or use"):
+        hl.compare([found], X)
+
+
 def test_a_second_call_compiles_nothing(found, builds):
     hl.maximize(lambda p, x: weibull(p, x), START, 2 * X)
     assert builds == []

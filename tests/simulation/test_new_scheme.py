@@ -23,7 +23,7 @@ class LateAndRounded(Scheme):
     def observe(self, dist, draws):
         life = draws.isf(dist, dist.sf(self.time) * draws.uniform("lifetimes"))
         entry = np.full(life.shape, self.time)
-        return Samples(np.floor(life), np.ceil(life), entry, bracketed=True)
+        return Samples(np.floor(life), np.ceil(life), entry)
 
 
 def test_its_bounds_and_entries_reach_the_fits():

@@ -1,7 +1,6 @@
-"""The schemes by which life tests are planned."""
+"""The schemes by which life tests are planned, but for the progressive ones."""
 
 import dataclasses
-import itertools
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from jaxhl.arguments import whole_number
-from jaxhl.data.progressive import progressive_samples, progressive_tails
+from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.scheme import Complete, Draws, Scheme, never_failing
+from jaxhl.data.schemes.scheme import (
+    Complete,
+    Draws,
+    Scheme,
+    checked_time,
+    failures_in,
+    is_over_by,
+    never_failing,
+)
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import values_of
+from jaxhl.errors import unknown
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +36,9 @@ class TypeI(Scheme):
 
     def observe(self, dist: Distribution, draws: Draws) -> Samples:
         return draws.lifetimes(dist).until(self.time)
+
+    def admits(self, data: Lifetimes) -> bool:
+        return failures_in(data) >= 0 and is_over_by(data, self.time)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,34 +58,72 @@ class TypeII(Scheme):
         ordered, last = np.sort(draws.lifetimes(dist).lower), self._count(draws.n) - 1
         return Samples(ordered).until(ordered[:, last, None])
 
+    def admits(self, data: Lifetimes) -> bool:
+        return failures_in(data) == self._count(data.n)
+
     def _count(self, n: int) -> int:
         return round(self.failures * n if self.failures < 1 else self.failures)
 
 
 @dataclasses.dataclass(frozen=True)
-class Progressive(Scheme):
-    removed: tuple[int, ...]
+class Hybrid(TypeII):
+    time: float
+    stop: str
 
     def __str__(self) -> str:
-        runs = [(count, len(list(run))) for count, run in itertools.groupby(self.removed)]
-        listed = ", ".join(f"{count}*{times}" if times > 1 else str(count) for count, times in runs)
-        return f"progressive type-II censoring, with the removals ({listed})"
-
-    def check(self, n: int) -> None:
-        failures, withdrawn = len(self.removed), sum(self.removed)
-        if failures + withdrawn != n:
-            raise ValueError(
-                f"{failures} failures and {withdrawn} removals need n = {failures + withdrawn}, "
-                f"not {n}."
-            )
+        share = f"a share of {self.failures:g} failed"
+        when = share if self.failures < 1 else f"failure {self.failures:.0f}"
+        return f"hybrid censoring at {when} or time {self.time:g}, whichever comes {self.stop}"
 
     def observe(self, dist: Distribution, draws: Draws) -> Samples:
-        removed = np.array(self.removed, float)
-        tails = progressive_tails(draws.uniform("progressive", len(removed)), removed)
-        return progressive_samples(draws.isf(dist, tails), removed)
+        ordered, last = np.sort(draws.lifetimes(dist).lower), self._count(draws.n) - 1
+        choose = np.minimum if self.stop == "first" else np.maximum
+        return Samples(ordered).until(choose(ordered[:, last, None], self.time))
+
+    def admits(self, data: Lifetimes) -> bool:
+        seen, wanted = failures_in(data), self._count(data.n)
+        if self.stop == "first":
+            return 0 <= seen <= wanted and is_over_by(data, self.time)
+        return seen == wanted or (seen > wanted and is_over_by(data, self.time))
+
+    def can_end(self, never: float) -> bool:
+        return self.stop == "first" or not never
+
+
+@dataclasses.dataclass(frozen=True)
+class Inspected(Scheme):
+    times: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return f"inspections at the times {', '.join(f'{time:g}' for time in self.times)}"
+
+    def observe(self, dist: Distribution, draws: Draws) -> Samples:
+        """A row for each gap, and one for the survivors, with their counts."""
+        from scipy.stats import binom
+
+        edges = np.array([0, *self.times, np.inf])
+        with np.errstate(invalid="ignore"):  # beyond the support, where none is left
+            risks = np.nan_to_num(-np.expm1(np.diff(dist.logsf(edges[1:-1]), prepend=0.0)), nan=1)
+        uniform = draws.uniform("inspections", len(risks))
+        counts = np.zeros((draws.reps, len(risks) + 1))
+        counts[:, -1] = draws.n
+        for i, risk in enumerate(np.clip(risks, 0, 1)):
+            counts[:, i] = binom.ppf(uniform[:, i], counts[:, -1], risk)
+            counts[:, -1] -= counts[:, i]
+        lower, upper = (np.broadcast_to(x, counts.shape) for x in (edges[:-1], edges[1:]))
+        return Samples(lower, upper, weights=counts, bracketed=True)
+
+    def admits(self, data: Lifetimes) -> bool:
+        edges, real = np.array([0, *self.times, np.inf]), data.weights > 0
+        is_in_gap = np.isclose(data.lower[real, None], edges[:-1], 1e-9, 0)
+        is_in_gap &= np.isclose(data.upper[real, None], edges[1:], 1e-9, 0)
+        return bool(is_in_gap.any(axis=1).all())
+
+    def can_end(self, never: float) -> bool:
+        return True
 
     def rows(self, n: int) -> int:
-        return len(self.removed)
+        return len(self.times) + 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,6 +138,9 @@ class RandomTimes(Scheme):
 
     def observe(self, dist: Distribution, draws: Draws) -> Samples:
         return draws.lifetimes(dist).until(draws.lifetimes(self.dist, "censoring").lower)
+
+    def admits(self, data: Lifetimes) -> bool:
+        return failures_in(data) >= 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,6 +162,9 @@ class RandomShare(Scheme):
             tails = never + (1 - never) * np.maximum(tails, 1e-12)
         return draws.lifetimes(dist).until(draws.isf(dist, tails))
 
+    def admits(self, data: Lifetimes) -> bool:
+        return failures_in(data) >= 0
+
 
 def type1(time: float) -> Scheme:
     """Type I: the test stops at a fixed time.
@@ -118,15 +173,13 @@ def type1(time: float) -> Scheme:
         time: That time.
 
     Returns:
-        A scheme, for `hl.simulate`.
+        The scheme.
 
     Examples:
         >>> print(hl.censoring.type1(500))
         type-I censoring at time 500
     """
-    if not (isinstance(time, numbers.Real) and 0 < float(time) < np.inf):
-        raise ValueError(f"A type-I test must stop at a positive, finite time; not {time!r}.")
-    return TypeI(float(time))
+    return TypeI(checked_time(time, "A type-I test must stop"))
 
 
 def type2(failures: float) -> Scheme:
@@ -136,32 +189,59 @@ def type2(failures: float) -> Scheme:
         failures: How many; a number below 1 is a share of the units.
 
     Returns:
-        A scheme, for `hl.simulate`.
+        The scheme.
 
     Examples:
         >>> print(hl.censoring.type2(15))
         type-II censoring at failure 15
     """
-    is_share = isinstance(failures, numbers.Real) and 0 < float(failures) < 1
-    return TypeII(float(failures) if is_share else whole_number(failures, "failures"))
+    return TypeII(_failures(failures))
 
 
-def progressive(removed: Sequence[int]) -> Scheme:
-    """Progressive type II: some survivors are withdrawn at each failure.
+def hybrid(failures: float, time: float, stop: str = "first") -> Scheme:
+    """Hybrid: the test stops at a given failure, or at a fixed time.
 
     Args:
-        removed: How many, for each failure.
+        failures: How many; a number below 1 is a share of the units.
+        time: That time.
+        stop: At whichever comes `"first"` (type-I hybrid), or `"last"` (type-II hybrid).
 
     Returns:
-        A scheme, for `hl.simulate`.
+        The scheme.
 
     Examples:
-        >>> print(hl.censoring.progressive([2, 0, 0, 3]))
-        progressive type-II censoring, with the removals (2, 0*2, 3)
+        >>> print(hl.censoring.hybrid(15, 500, stop="last"))
+        hybrid censoring at failure 15 or time 500, whichever comes last
     """
-    if np.ndim(removed) != 1 or not len(removed):
-        raise ValueError(f"removed must list a count for each failure; not {removed!r}.")
-    return Progressive(tuple(whole_number(count, "each removal", least=0) for count in removed))
+    if stop not in ("first", "last"):
+        raise unknown("stop", stop, ("first", "last"))
+    return Hybrid(_failures(failures), checked_time(time, "A hybrid test must stop"), stop)
+
+
+def inspected(times: Sequence[float]) -> Scheme:
+    """Failures are known only to lie between inspections. The test stops at the last one.
+
+    Args:
+        times: Those of the inspections, in order.
+
+    Returns:
+        The scheme.
+
+    Examples:
+        >>> print(hl.censoring.inspected([100, 200, 500]))
+        inspections at the times 100, 200, 500
+    """
+    if np.ndim(times) != 1 or not len(times):
+        raise ValueError(f"times must list the times of the inspections; not {times!r:.60}.")
+    checked = tuple(checked_time(time, "Each inspection must be") for time in times)
+    if (np.diff(checked) <= 0).any():
+        raise ValueError(f"Each inspection must be later than the one before; not {checked}.")
+    return Inspected(checked)
+
+
+def _failures(failures: Any) -> float:
+    is_share = isinstance(failures, numbers.Real) and 0 < float(failures) < 1
+    return float(failures) if is_share else whole_number(failures, "failures")
 
 
 def random(by: Distribution | float) -> Scheme:
@@ -171,7 +251,7 @@ def random(by: Distribution | float) -> Scheme:
         by: The distribution of those times; or the share of the units to censor on average.
 
     Returns:
-        A scheme, for `hl.simulate`.
+        The scheme.
 
     Examples:
         >>> print(hl.censoring.random(0.2))
@@ -182,8 +262,8 @@ def random(by: Distribution | float) -> Scheme:
     if isinstance(by, numbers.Real) and 0 < float(by) < 1:
         return RandomShare(float(by))
     raise ValueError(
-        "Random censoring takes one distribution, or a share between 0 and 1; the other schemes "
-        f"are hl.censoring.type1, type2 and progressive. Got {by!r:.60}."
+        "Random censoring takes one distribution, or a share between 0 and 1; hl.censoring has "
+        f"the other schemes. Got {by!r:.60}."
     )
 
 
@@ -192,7 +272,7 @@ def as_scheme(censoring: Any) -> Scheme:
         return censoring
     if isinstance(censoring, list | tuple | dict | np.ndarray):
         raise ValueError(
-            "censoring takes one scheme, so run a study for each. If these are the removals of one "
-            "progressive test, give hl.censoring.progressive(removals)."
+            "Expected one censoring scheme; a study takes several as a dict by label. If these are "
+            "the removals of one progressive test, give hl.censoring.progressive(removals)."
         )
     return Complete() if censoring is None else random(censoring)

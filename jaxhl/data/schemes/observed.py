@@ -10,7 +10,7 @@ from jaxhl import limits
 from jaxhl.data.kaplan_meier import kaplan_meier
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.designed import Progressive
+from jaxhl.data.schemes.progressive import Progressive
 from jaxhl.data.schemes.scheme import AFTER_ZERO, Draws, Scheme
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, values_of
@@ -44,7 +44,7 @@ def can_draw_each_unit(data: Lifetimes) -> bool:
 class ResampledGroups(Scheme):
     """Whole clusters, or else units, drawn with replacement. The model plays no part."""
 
-    sample: Samples
+    original: Samples
     """Its weights may include sampling weights, which the drawn rows keep."""
     counts: np.ndarray
     clusters: np.ndarray | None = None
@@ -58,15 +58,15 @@ class ResampledGroups(Scheme):
         groups = self.source_rows if self.clusters is None else self.clusters
         sizes = self.counts if self.clusters is None else np.bincount(groups, self.counts) > 0
         drawn = draws.generator.multinomial(int(sizes.sum()), sizes / sizes.sum(), draws.reps)
-        weights = self.sample.counts / np.maximum(sizes, 1)[groups] * drawn[:, groups]
-        return dataclasses.replace(self.sample[np.zeros(draws.reps, int)], weights=weights)
+        weights = self.original.counts / np.maximum(sizes, 1)[groups] * drawn[:, groups]
+        return dataclasses.replace(self.original[np.zeros(draws.reps, int)], weights=weights)
 
     def rows(self, n: int) -> int:
-        return self.sample.width
+        return self.original.width
 
     @property
     def source_rows(self) -> np.ndarray:
-        return np.arange(self.sample.width)
+        return np.arange(self.original.width)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

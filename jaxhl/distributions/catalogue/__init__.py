@@ -58,6 +58,7 @@ from jaxhl.distributions.catalogue.further import (
 from jaxhl.distributions.catalogue.ojarigho import EHLED, OWEHL
 
 # The order of `hl.models()`: the headline models, the baselines, the rest by paper, then `further`.
+# A new model goes last, since `compare` takes the first 42 by default.
 __all__ = [  # noqa: RUF022
     "EOFHL",
     "ExtendedHL",

@@ -69,10 +69,15 @@ class Method:
     """Whether the objective is infinite unless the support holds every observation."""
     right_censored: bool = False
     any_censoring: bool = False
+    is_likelihood: bool = False
+    """Whether its curvature gives the covariance, and its fall the limits of an interval."""
 
-    @property
-    def is_likelihood(self) -> bool:
-        return self.stiffness is None and self.summary is None
+    def __post_init__(self) -> None:
+        if self.is_likelihood + (self.stiffness is not None) + (self.summary is not None) != 1:
+            raise TypeError(
+                f"Say where the errors of {self.title} come from, by one of is_likelihood=True, "
+                "stiffness= and summary=."
+            )
 
     @property
     def by_unit(self) -> bool:
@@ -222,8 +227,8 @@ def _precision(p: Any, *_: Any) -> Any:
 
 
 METHODS = {
-    "mle": Method("maximum likelihood", likelihood, any_censoring=True),
-    "mps": Method("maximum product of spacings", spacings, right_censored=True),
+    "mle": Method("maximum likelihood", likelihood, any_censoring=True, is_likelihood=True),
+    "mps": Method("maximum product of spacings", spacings, right_censored=True, is_likelihood=True),
     "ls": Method(
         "least squares",
         _distance(losses.squared_gap, mean_rank),
