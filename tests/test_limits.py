@@ -13,7 +13,8 @@ from scipy import stats
 import jaxhl as hl
 from jaxhl import limits
 from jaxhl.cli import main
-from jaxhl.inference import resampling
+from jaxhl.data.schemes.observed import FailuresAlone, UnitByUnit
+from jaxhl.data.schemes.scheme import GeneratorDraws
 from jaxhl.runtime import progress
 from jaxhl.simulation.design import Design
 from tests.support import ROOT
@@ -127,9 +128,8 @@ def test_a_bootstrap_of_counts_is_about_as_wide_as_the_errors_say(data):
 def test_drawing_the_failures_alone_has_the_law_of_drawing_every_unit(entry):
     data = hl.Lifetimes(TIMES, [1, 0, 1, 0, 1], entry, [3, 20, 4, 9, 2])
     rng, found = np.random.default_rng(0), []
-    units = np.repeat(np.arange(len(data)), data.weights.astype(int))
-    for draw, rows in ((resampling._unit_by_unit, [units]), (resampling._failures_alone, [])):
-        drawn = draw(data, *rows, TRUTH, 3000, rng)
+    for scheme in (UnitByUnit(data), FailuresAlone(data)):
+        drawn = scheme.draw(TRUTH, GeneratorDraws(rng, 3000, data.n))
         assert (drawn.n == data.n).all()
         early = (drawn.counts * drawn.event * (drawn.lower < 2.5)).sum(axis=1)
         exposure = drawn.counts * (drawn.lower - (0 if entry is None else drawn.entry))

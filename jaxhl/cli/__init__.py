@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from jaxhl.cli import arguments, console, interrupts, paths
+from jaxhl.cli.commands import COMMANDS
 
 __all__ = ["main"]
 
@@ -38,9 +39,7 @@ def _run(argv: Sequence[str] | None) -> int:
         return 0
     paths.check(args)
     with console.warnings_as_lines():
-        from jaxhl.cli import commands
-
-        commands.run(args)
+        COMMANDS[args.command].run(args)
     return 0
 
 

@@ -12,6 +12,8 @@ from jaxhl.optimize.findings import Findings
 from jaxhl.optimize.problem import Problem, Tolerances
 from jaxhl.optimize.verdict import CONVERGED, NOT_IDENTIFIED, Ends, flat_directions
 
+_DELICATE = 1e3  # about the condition number of a Hessian
+
 
 class Solution(NamedTuple):
     """Samples are the last axis."""
@@ -37,18 +39,21 @@ class Solution(NamedTuple):
 
 
 def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
-    """The solver's Hessian is from one short step before the optimum; `polish` takes it again."""
+    """The solver's Hessian is from one short step before the optimum; `polish` takes it again.
+    On the host, so does a nearly singular one, whose inverse would magnify that step."""
     best, edge, lesser = found.reported(problem)
     xp, best = namespace(best.value), _relabelled(problem, best)
     if polish:
-        hess = (
-            problem.evaluate(best.point, np.arange(len(problem.sizes))).holding(problem.free).hess
-        )
-        best = best._replace(hess=xp.where(best.status == CONVERGED, hess, best.hess))
+        best = _polished(problem, best, best.status == CONVERGED)
     closed_gaps = problem.is_gap & (best.runaway < 0) & best.strict
     is_strict = (best.status == CONVERGED) | closed_gaps.any(axis=0)
     is_on_a_ridge, free = best.status == NOT_IDENTIFIED, problem.free & ~closed_gaps
     cov, null = generalized_inverse(best.hess, is_strict, free, problem.tolerances)
+    if xp is np and not polish:
+        condition = matrices.diagonal(cov).max(axis=0) * matrices.diagonal(best.hess).max(axis=0)
+        if (is_delicate := (best.status == CONVERGED) & (condition > _DELICATE)).any():
+            best = _polished(problem, best, is_delicate)
+            cov, null = generalized_inverse(best.hess, is_strict, free, problem.tolerances)
     flat_count = (null != 0).any(axis=0).sum(axis=0)
     return Solution(
         best,
@@ -60,6 +65,13 @@ def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
         null=null * is_on_a_ridge,
         rank=xp.maximum(free.sum(axis=0) - flat_count, 0) + closed_gaps.sum(axis=0),
     )
+
+
+def _polished(problem: Problem, ends: Ends, which: Flag) -> Ends:
+    rows, hess = np.flatnonzero(which), ends.hess.copy()
+    if len(rows):
+        hess[..., rows] = problem.evaluate(ends.point[:, rows], rows).holding(problem.free).hess
+    return ends._replace(hess=hess)
 
 
 def _relabelled(problem: Problem, ends: Ends) -> Ends:

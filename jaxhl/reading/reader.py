@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxhl.data.lifetimes import Lifetimes, as_lifetimes
 from jaxhl.errors import DataError
 from jaxhl.reading import contents, roles, sample, summaries, unread
 from jaxhl.reading.layout import blocks, delimited, packages, source, workbook
 from jaxhl.reading.options import ROLES, Codes, Key, Moment, Options, option
 from jaxhl.reading.table import Column, Table
+
+if TYPE_CHECKING:  # it imports JAX, which plain times need not wait for
+    from jaxhl.data.lifetimes import Lifetimes
 
 
 def read(
@@ -35,7 +38,7 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> np.ndarray | Lifetimes:
+) -> "np.ndarray | Lifetimes":
     r"""One sample from CSV, TSV, plain text, xlsx, Parquet, or a file of Stata, SAS or SPSS.
 
     A column or a mark that is left unread and could change the result is named in a `DataWarning`
@@ -83,7 +86,7 @@ def read(
 
 @dataclass
 class FileContents:
-    sample: np.ndarray | Lifetimes
+    sample: "np.ndarray | Lifetimes"
     sources: list[str]
     """Where each part of the sample came from, in words."""
     table: Table
@@ -91,6 +94,8 @@ class FileContents:
     """Which rows of the table the sample has."""
 
     def __str__(self) -> str:
+        from jaxhl.data.lifetimes import as_lifetimes
+
         data = as_lifetimes(self.sample)
         between = data.event & (data.lower < data.upper)
         counts = {

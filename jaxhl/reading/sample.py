@@ -1,11 +1,11 @@
 """From the chosen columns to a sample, with faults reported by the file's own rows."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from jaxhl.data.checks import check_times
-from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.errors import DataError, DataWarning, warn
 from jaxhl.reading import amounts, spans
 from jaxhl.reading.cells import events
@@ -52,8 +52,8 @@ def values(table: Table, kinds: Kinds, roles: Roles, options: Options) -> Values
     return found
 
 
-def build(table: Table, roles: Roles, found: Values) -> tuple[np.ndarray | Lifetimes, np.ndarray]:
-    """The sample, and which rows of the table it has."""
+def build(table: Table, roles: Roles, found: Values) -> tuple[Any, np.ndarray]:
+    """The sample (times, or `Lifetimes`), and which rows of the table it has."""
     kept = _complete_rows(table, roles, found)
     whole = kept.all()
     parts = {role: each if whole else each[kept] for role, each in found.items()}
@@ -74,7 +74,12 @@ def unit_column(table: Table, kinds: Kinds, roles: Roles) -> Column | None:
     return None
 
 
-def _built(parts: Values) -> np.ndarray | Lifetimes:
+def _built(parts: Values) -> Any:
+    if list(parts) == ["column"]:
+        check_times(parts["column"])
+        return np.array(parts["column"])  # pandas may hand out a read-only view.
+    from jaxhl.data.lifetimes import Lifetimes  # it imports JAX
+
     if "column" not in parts:
         parts.pop("event", None)
         return Lifetimes.from_intervals(**parts)
@@ -83,10 +88,7 @@ def _built(parts: Values) -> np.ndarray | Lifetimes:
         below, event = parts.pop("below") > 0, parts.pop("event", 1)
         upper = np.where(below | (event == 1), time, np.inf)
         return Lifetimes.from_intervals(np.where(below, 0, time), upper, **parts)
-    if parts:
-        return Lifetimes(time, **parts)
-    check_times(time)
-    return np.array(time)  # pandas may hand out a read-only view.
+    return Lifetimes(time, **parts)
 
 
 def _events(table: Table, column: Column, options: Options) -> np.ndarray:

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxhl as hl
-from jaxhl.cli import arguments, main, values
+from jaxhl.cli import flags, main, values
 from jaxhl.fitting import compare as comparison
 from jaxhl.report.tables import FORMATS
 from tests.support import ROOT
@@ -74,8 +74,8 @@ def test_options_reach_the_reader_and_the_fit(run):
 
 
 def test_the_spelled_out_lists_are_current():
-    assert arguments.FORMATS == FORMATS
-    assert ["path", *arguments.READER_OPTIONS] == list(inspect.signature(hl.read).parameters)
+    assert flags.FORMATS == FORMATS
+    assert ["path", *flags.READER_OPTIONS] == list(inspect.signature(hl.read).parameters)
 
 
 def test_composed_models(run):
@@ -142,7 +142,7 @@ def test_models(run):
         ("fit times.csv --model Weibul", "Did you mean 'Weibull'"),
         ("fit times.csv --model scald(Weibull)", "Did you mean 'scaled'"),
         (f"{FIT} --column age", "age"),
-        (f"{FIT} --method best", "--method"),
+        (f"{FIT} --method best", "Unknown method 'best'"),
         (f"{FIT} --level 95", "0.95"),
         (f"{FIT} --fixed shape", "NAME=VALUE"),
         (f"{FIT} --fixed shape=nan", "finite"),

@@ -115,7 +115,7 @@ def test_a_refusal_leads_the_right_way(call, error, words):
 @pytest.mark.parametrize(
     "call",
     [
-        hl.Lifetimes,
+        lambda x: hl.fit("Weibull", hl.Lifetimes(x)),
         lambda x: hl.fit("Weibull", [x[0], x[1]]),
         lambda x: hl.fit("Weibull", X, fixed={"shape": x[0]}),
         lambda x: hl.compare(["Weibull"], x),

@@ -13,9 +13,10 @@ import jaxhl as hl
 from jaxhl import limits, plots
 from jaxhl.data.kaplan_meier import lynden_bell
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes.observed import scheme_of
+from jaxhl.data.schemes.scheme import GeneratorDraws
 from jaxhl.data.turnbull import turnbull
 from jaxhl.distributions.truncated import Truncated
-from jaxhl.inference import resampling
 from jaxhl.inference.likelihood import contributions
 from jaxhl.report.plots.empirical import Empirical
 
@@ -171,9 +172,9 @@ def test_a_window_far_in_either_tail():
 @pytest.mark.parametrize("kind", ["exact", "unlimited"])
 def test_bootstrap_samples_keep_each_units_window(kind):
     data = register(kind, late=True)
-    draw, _, units = resampling._design(data, keep_rows=False)
-    drawn = draw(hl.Weibull(2, 3), 200, np.random.default_rng(0))
-    limited = data.limit[units] < np.inf
+    scheme = scheme_of(data)
+    drawn = scheme.draw(hl.Weibull(2, 3), GeneratorDraws(np.random.default_rng(0), 200, data.n))
+    limited = data.limit[scheme.source_rows] < np.inf
     assert drawn.event[:, limited].all()
     assert drawn.event.all() == (kind == "exact")
     time, low, high = (TRUTH.cdf(x[:, limited]) for x in (drawn.lower, drawn.entry, drawn.limit))

@@ -11,6 +11,8 @@ from scipy import stats
 import jaxhl as hl
 from jaxhl import plots
 from jaxhl.cli import main
+from jaxhl.data.schemes.observed import scheme_of
+from jaxhl.data.schemes.scheme import GeneratorDraws
 from jaxhl.inference import resampling
 from jaxhl.report import names
 from tests.report.test_plots import X, line, words
@@ -27,8 +29,8 @@ def close_figures():
 
 
 def draws(data, dist):
-    draw = resampling._design(data, keep_rows=False)[0]
-    return resampling._with_survivors(draw(dist, 200, np.random.default_rng(0)), data)
+    drawn = scheme_of(data).draw(dist, GeneratorDraws(np.random.default_rng(0), 200, data.n))
+    return resampling._with_survivors(drawn, data)
 
 
 def test_a_negative_threshold_keeps_its_mass_below_zero():

@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxhl as hl
+from jaxhl.distributions.registry import as_model
 from tests.support import ROOT, quietly, reference
 
 FOLDER = ROOT / "docs" / "papers"
@@ -23,7 +24,7 @@ NUMBERS = {
 }
 # Each paper's study: the true parameters, the least and the greatest n, and how many methods.
 STUDIES = {
-    "altun": ([(3, 0.5, 2)], 50, 500, 6),
+    "altun": ([(3, 0.5, 2)], 50, 500, 3),
     "bawa": ([(3, 0.6), (1.1, 0.5), (1.9, 1.6)], 30, 300, 2),
     "bello": ([(1, 1, 2.5, 2.5), (1, 0.5, 2, 1)], 20, 1000, 1),
     "chipepa": ([(1, 1, 1, 1), (1.2, 1.2, 0.5, 1), (1.2, 1.2, 1, 1)], 25, 1000, 1),
@@ -84,7 +85,9 @@ def test_every_table_and_figure_is_made(name, run, tmp_path, monkeypatch):
         return quietly(fit, model if model is hl.EHLOW_TL_LLoG else hl.Weibull, data)
 
     def any_comparison(models, data=None):
-        fitted.update((m.__name__, len(data)) for m in models.values() if isinstance(m, type))
+        given = [m for m in models.values() if not isinstance(m, hl.Fit)]
+        data = next((m.data for m in models.values() if isinstance(m, hl.Fit)), data)
+        fitted.update((as_model(m).__name__, len(data)) for m in given)
         own = {k: m if isinstance(m, hl.Fit) else hl.Weibull for k, m in models.items()}
         return compare(own, data)
 
