@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 else:
     # Each name loads on first use: `jaxhl --help` waits for no JAX, and a fit for no reports.
     def __getattr__(name: str) -> object:
-        if name in ("censoring", "datasets", "families", "limits", "plots"):
+        if name in ("censoring", "datasets", "families", "limits", "plots", "priors"):
             return importlib.import_module(f"jaxhl.{name}")
         if name == "__all__":
             return importlib.import_module("jaxhl._api").__all__

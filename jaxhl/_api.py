@@ -1,6 +1,6 @@
 """The public interface: all that `jaxhl` exports, and nothing else."""
 
-from jaxhl import censoring, datasets, families, plots
+from jaxhl import censoring, datasets, families, plots, priors
 from jaxhl.data.knots import spline_knots
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions import catalogue
@@ -15,6 +15,7 @@ from jaxhl.estimation.estimator import estimator
 from jaxhl.fitting.compare import compare
 from jaxhl.fitting.fit import fit
 from jaxhl.fitting.maximize import maximize
+from jaxhl.fitting.posterior import posterior
 from jaxhl.inference.goodness import gof
 from jaxhl.inference.hypotheses import lr_test, vuong_test
 from jaxhl.inference.likelihood import information, loglik, score
@@ -28,13 +29,16 @@ from jaxhl.report.properties import properties
 from jaxhl.report.tables.article import table
 from jaxhl.results.fit import Fit
 from jaxhl.results.maximum import Maximum
+from jaxhl.results.posterior import Posterior
 from jaxhl.results.stress_strength import stress_strength
 from jaxhl.runtime.cache import enable_cache
+from jaxhl.simulation.bayes import Bayes
 from jaxhl.simulation.run import simulate
 from jaxhl.simulation.study import Study
 
 __all__ = [
     "STATUSES",
+    "Bayes",
     "DataError",
     "DataWarning",
     "Distribution",
@@ -43,6 +47,7 @@ __all__ = [
     "Lifetimes",
     "Math",
     "Maximum",
+    "Posterior",
     "Regression",
     "Study",
     "censoring",
@@ -65,6 +70,8 @@ __all__ = [
     "model",
     "models",
     "plots",
+    "posterior",
+    "priors",
     "properties",
     "read",
     "regress",

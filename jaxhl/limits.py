@@ -9,6 +9,7 @@ from pathlib import Path
 STARTS = 10_000
 """For one sample."""
 BOOTSTRAP_REPS = 1_000_000
+POSTERIOR_DRAWS = 1_000_000
 UNITS = 10**15
 """In one sample. A float counts exactly only up to 9e15."""
 EXPANDED_UNITS = 5_000_000

@@ -6,6 +6,7 @@ from jaxhl.report.plots.fits import cdf, density, diagnostics, pp, qq
 from jaxhl.report.plots.hazards import hazard, ttt
 from jaxhl.report.plots.life_stress import life_stress
 from jaxhl.report.plots.models import comparison, shapes
+from jaxhl.report.plots.posteriors import posterior
 from jaxhl.report.plots.profiles import profile
 from jaxhl.report.plots.regressions import diagnostics as regression
 from jaxhl.report.plots.regressions import influence, residuals
@@ -22,6 +23,7 @@ __all__ = [
     "influence",
     "life_stress",
     "performance",
+    "posterior",
     "pp",
     "probability",
     "profile",

@@ -14,6 +14,8 @@ from jaxhl.errors import check_format
 
 _FORMAT_VERSION = 1
 _HOMES = {
+    "bayes.priors": "BetaPrior DistributionPrior GammaPrior LogNormalPrior NormalPrior "
+    "UniformPrior",
     "data.lifetimes": "Lifetimes",
     "data.schemes.designed": "Hybrid Inspected RandomShare RandomTimes TypeI TypeII",
     "data.schemes.progressive": "Adaptive FirstFailure Progressive ProgressiveHybrid",
@@ -37,6 +39,8 @@ _HOMES = {
     "results.fit_lists": "Params",
     "results.maximum": "Maximum",
     "results.messages": "Edge",
+    "results.posterior": "Posterior",
+    "simulation.bayes": "Bayes",
     "simulation.study": "Study",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

@@ -22,6 +22,7 @@ LAYERS = [
     ["reading", "datasets"],
     ["estimation"],
     ["inference"],
+    ["bayes", "priors"],
     ["results"],
     ["fitting"],
     ["regression"],

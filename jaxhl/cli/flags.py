@@ -39,6 +39,26 @@ MODEL = "a name; an expression, such as cured(Weibull); or file.py:Name, which r
 METHODS = "mle (the default), mps, ls, ad, rank and others; a name that is not known lists them all"
 PAIRS: dict[str, Any] = {"type": values.assignments, "action": "append", "metavar": "A=1,B=2"}
 LIST: dict[str, Any] = {"type": values.names, "action": "extend", "metavar": "A,B"}
+CREDIBLE: dict[str, Any] = {
+    "type": str.lower,
+    "choices": ("equal", "hpd"),
+    "help": "credible intervals with equal tails, or the shortest (default %(default)s)",
+}
+
+
+def bayes(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    add = parser.add_argument
+    kinds = "such as 'alpha=gamma(2,1)'; also beta, normal, lognormal, uniform, or a model"
+    add("--prior", action="append", required=required, metavar="A=PRIOR", help=kinds)
+    add("--loss", help="any of squared (default), absolute, 'linex(C)' and 'entropy(Q)'", **LIST)
+
+
+def censoring(parser: argparse.ArgumentParser) -> None:
+    text = (
+        "a share to censor at random, or a scheme such as 'hybrid(15,2.5)' or "
+        "'adaptive([5,0*14],2.5)'; repeat for several, perhaps as LABEL=SCHEME"
+    )
+    parser.add_argument("--censoring", action="append", metavar="SCHEME", help=text)
 
 
 def one_model(parser: argparse.ArgumentParser, figure: str) -> None:

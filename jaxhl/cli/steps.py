@@ -45,11 +45,13 @@ def enable_cache(args: argparse.Namespace) -> None:
             console.say(f"warning: carrying on without the cache. {error}")
 
 
-def finish(args: argparse.Namespace, result: Any, draw: Callable[[], "Figure"]) -> None:
+def finish(
+    args: argparse.Namespace, result: Any, draw: Callable[[], "Figure"], **more: Any
+) -> None:
     """Write the result's table, and its figure if one was asked for."""
     options = {"level": getattr(args, "level", 0.95), "columns": getattr(args, "statistics", None)}
     try:
-        deliver(args, result, title=args.title, digits=args.digits, **options)
+        deliver(args, result, title=args.title, digits=args.digits, **options | more)
     except BrokenPipeError:  # a reader that has seen enough, such as `head`, keeps its figure
         _save(draw, args.plot)
         raise

@@ -1,9 +1,9 @@
 """Telling one sample from a batch, and cutting a batch into chunks."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -11,17 +11,53 @@ import numpy as np
 from jaxhl.data.checks import as_array
 from jaxhl.data.lifetimes import Lifetimes, as_lifetimes, is_censored_data
 from jaxhl.data.samples import COLUMNS, Samples
-from jaxhl.errors import DataError, refuse_tracers
+from jaxhl.errors import DataError, DataWarning, refuse_tracers, warn
+from jaxhl.values import scalar
 
 _NARROWEST = 32
 _UNREADABLE = Samples(np.full((1, 1), np.nan))
 
 
+class Labels(NamedTuple):
+    """What the samples of a batch are called."""
+
+    values: tuple[Any, ...]
+    names: tuple[Any, ...] = ("label",)
+    """Of the columns that they come from. With several, each label is a tuple."""
+
+
+class Unreadable(NamedTuple):
+    """It stands for a group whose rows make no sample."""
+
+    reason: str
+
+
 class Batch:
     """Samples of any lengths. One that is not valid stays in its place, as a row of NaN."""
 
-    def __init__(self, samples: Samples | list[Lifetimes | None]) -> None:
-        self._samples = samples
+    def __init__(
+        self,
+        samples: Samples | list[Lifetimes | None],
+        labels: Labels | None = None,
+        faults: dict[int, str] | None = None,
+    ) -> None:
+        self._samples, self.labels, self._faults = samples, labels, faults or {}
+
+    @classmethod
+    def of(cls, given: Any, labels: Labels | None = None) -> Self:
+        """From a user's samples."""
+        checked = [_checked(sample) for sample in given]
+        faults = {i: x.reason for i, x in enumerate(checked) if isinstance(x, Unreadable)}
+        return cls([x if isinstance(x, Lifetimes) else None for x in checked], labels, faults)
+
+    @classmethod
+    def restored(cls, state: Mapping[str, Any]) -> Any:
+        """The batch, or the one sample, that `stored_data` describes."""
+        data, labels = state["data"], state.get("labels")
+        if not isinstance(data, list | np.ndarray):
+            return data
+        samples = data if isinstance(data, list) else Samples(data)
+        return cls(samples, labels and Labels(*labels), state.get("faults"))
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -30,7 +66,13 @@ class Batch:
         """One sample; None if it is not valid."""
         if not isinstance(self._samples, Samples):
             return self._samples[i]
-        return _valid(self._samples.lower[i])
+        sample = _checked(self._samples.lower[i])
+        return sample if isinstance(sample, Lifetimes) else None
+
+    def sample_or_fault(self, i: int) -> Lifetimes | Unreadable | None:
+        if isinstance(self._samples, Samples):
+            return _checked(self._samples.lower[i])
+        return Unreadable(self._faults[i]) if i in self._faults else self._samples[i]
 
     @property
     def rows(self) -> np.ndarray | None:
@@ -64,6 +106,14 @@ class Batch:
                 yield positions, chunk or _UNREADABLE[0 * positions]
 
 
+def stored_data(data: Any) -> dict[str, Any]:
+    """A result's data, as plain fields."""
+    if not isinstance(data, Batch):
+        return {"data": data if isinstance(data, Lifetimes) else None}
+    samples = [data[i] for i in range(len(data))] if data.rows is None else data.rows
+    return {"data": samples, "labels": data.labels and tuple(data.labels), "faults": data._faults}
+
+
 def _kinds(samples: list[Lifetimes]) -> list[list[bool]]:
     """Whether each has weights; and what else would give it a column or a term of its own."""
     if not samples:
@@ -86,13 +136,16 @@ def _room_for(rows: int) -> int:
 
 
 def one_or_many(data: Any) -> Lifetimes | Batch:
-    """A batch is 2-D with more than one column, or a list of samples. The rest is one sample."""
+    """A batch is 2-D with more than one column, a list of samples, or a dict of them by label. The
+    rest is one sample."""
     if isinstance(data, Batch):
         return data
+    if isinstance(data, Mapping) or hasattr(data, "ngroups"):
+        return _labelled(data)
     if isinstance(data, Lifetimes) and data.lower.ndim == 2:  # stacked, as `vmap` returns them
         with refuse_tracers("The data"):
             data = jax.tree.map(np.asarray, data)
-        return Batch([_valid(jax.tree.map(itemgetter(i), data)) for i in range(len(data))])
+        return Batch.of(jax.tree.map(itemgetter(i), data) for i in range(len(data)))
     if isinstance(data, Lifetimes) or is_censored_data(data):
         return as_lifetimes(data)
     columns = _column_names(data)
@@ -110,7 +163,40 @@ def one_or_many(data: Any) -> Lifetimes | Batch:
             return Batch(Samples(array.astype(np.float64)))
     elif not (array.ndim == 1 and array.dtype == object and any(map(_is_sample, array))):
         return Lifetimes(array if array.ndim else data)
-    return Batch([_valid(sample) for sample in array])
+    return Batch.of(array)
+
+
+def _labelled(data: Any) -> Batch:
+    names = getattr(data, "by", None)
+    if not isinstance(data, Mapping):
+        data, names = _of_groupby(data)
+    if not data:
+        raise DataError("The batch is empty.")
+    if odd := [label for label, sample in data.items() if not _is_sample(sample)]:
+        raise DataError(
+            f"A dict is a batch, with a sample for each label; but {odd[0]!r:.40} has "
+            f"{data[odd[0]]!r:.40}."
+        )
+    if names is None and {"time", "event"} <= data.keys():
+        raise DataError(
+            "A dict is a batch, with a sample for each label. For times with their events, pass "
+            "hl.Lifetimes(time, event)."
+        )
+    return Batch.of(data.values(), Labels(tuple(data), names or ("label",)))
+
+
+def _of_groupby(grouped: Any) -> tuple[dict[Any, Any], tuple[Any, ...]]:
+    """The samples of pandas' `groupby`, and the names of its keys."""
+    if grouped.obj.ndim > 1:
+        raise DataError(
+            "Choose the column of times, as in frame.groupby('part')['hours']. For censored "
+            "times, use hl.groups(frame, 'part', time='hours', event='failed')."
+        )
+    names = tuple(name or "label" for name in grouped.size().index.names)
+    samples = {k[0] if len(names) == 1 and type(k) is tuple else k: x for k, x in grouped}
+    if lost := len(grouped.obj) - sum(map(len, samples.values())):
+        warn(f"{lost} row{' has' if lost == 1 else 's have'} no label, and no group.", DataWarning)
+    return {scalar(label): sample for label, sample in samples.items()}, names
 
 
 def _column_names(table: Any) -> list[Any]:
@@ -126,8 +212,8 @@ def _is_sample(item: Any) -> bool:
     return not isinstance(item, str | bytes) and hasattr(item, "__len__")
 
 
-def _valid(sample: Any) -> Lifetimes | None:
+def _checked(sample: Any) -> Lifetimes | Unreadable:
     try:
-        return as_lifetimes(sample)
-    except DataError:
-        return None
+        return sample if isinstance(sample, Unreadable) else as_lifetimes(sample)
+    except DataError as error:
+        return Unreadable(str(error))

@@ -6,12 +6,38 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.regression.forms import AFT, FORMS
 from jaxhl.regression.result import Regression
 from jaxhl.report.mathematics import Math, Text
 
 _KNOTS = re.compile(r"(?<=\bspline\()\[([-+.e\d, ]+)\]")
+_SPELLED = "alpha beta gamma delta eta theta kappa lam mu nu xi rho sigma tau phi psi omega"
+_GREEK = dict(zip(_SPELLED.split(), "αβγδηθκλμνξρστφψω", strict=True))
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_FUNCTIONS = {"sf": "S", "cdf": "F", "pdf": "f", "hazard": "h", "cumhazard": "H", "ppf": "Q"}
 _LONGEST_KEY = 28  # characters that the legend of one of four panels can hold
+
+
+def symbol(name: str) -> str:
+    """A parameter or a quantity, as an article prints it."""
+    stem, mark, number = name.rpartition("_")
+    if mark and stem in _GREEK and number.isdecimal():
+        return _GREEK[stem] + number.translate(_SUBSCRIPTS)
+    function, bracket, rest = name.partition("(")
+    if bracket and function in _FUNCTIONS:
+        return _FUNCTIONS[function] + bracket + rest
+    return _GREEK.get(name, name)
+
+
+def in_symbols(text: str) -> str:
+    """With a symbol for each name that is given a value or a prior."""
+    return re.sub(r"\b\w+(?= ?[=~])", lambda name: symbol(name[0]), text)
+
+
+def method(name: str) -> str:
+    """A classical one in capitals; a Bayes estimator by its label."""
+    return name.upper() if name in METHODS else name
 
 
 def brief(name: object) -> str:
@@ -49,7 +75,7 @@ def apart(names: Iterable[object]) -> list[Text]:
 def key(result: Any) -> str:
     """In the legend of a figure whose title names the model."""
     name = brief(result.model.__name__)
-    return name if len(name) <= _LONGEST_KEY else "SampleFit"
+    return name if len(name) <= _LONGEST_KEY else "Fit"
 
 
 def title(result: Any) -> str:

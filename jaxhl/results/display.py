@@ -24,8 +24,8 @@ class Plotted(Shown):
     def plot(self, ax: Any = None) -> "Figure":
         """Draw the result's main figure.
 
-        That is `hl.plots.diagnostics` of a fit, `regression` of a regression, and `performance` of
-        a study.
+        That is `hl.plots.diagnostics` of a fit, `regression` of a regression, `performance` of a
+        study, and `posterior` of a posterior.
 
         Args:
             ax: The Axes to draw on, as for that function. By default a new figure is made.

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxhl.data.batches import Batch
+from jaxhl.data.batches import Batch, Labels, Unreadable, stored_data
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.interface import from_values, parameters_of
 from jaxhl.distributions.quantities import Quantity, as_function
@@ -37,7 +36,7 @@ class Fit(OneOrMany, LifetimeResult):
     """A model fitted by `hl.fit`.
 
     For a batch, each field has a leading axis, `len(fit)` counts the samples, and `fit[i]` is the
-    fit of sample i.
+    fit of sample i. Where the batch is a dict, `fit[label]` is.
 
     Examples:
         >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
@@ -45,7 +44,9 @@ class Fit(OneOrMany, LifetimeResult):
         40 2 -82.48 6.3
     """
 
-    def __init__(self, task: Task, data: Lifetimes | Batch | None, estimates: Estimates) -> None:
+    def __init__(
+        self, task: Task, data: Lifetimes | Batch | Unreadable | None, estimates: Estimates
+    ) -> None:
         self._task, self._data, self._estimates = task, data, estimates
         self._ranges, self._fixed = parameters_of(task.model), task.fixed
 
@@ -241,9 +242,15 @@ class Fit(OneOrMany, LifetimeResult):
             return goodness.gof(self.dist, self._data if self._is_batch else self.data)
         return goodness.with_pvalues(self._one(), reps, seed)
 
+    @property
+    def _labels(self) -> Labels | None:
+        return self._data.labels if isinstance(self._data, Batch) else None
+
     def _of_sample(self, i: int) -> Self:
         assert isinstance(self._data, Batch)
-        return type(self)(self._task.for_rows(i), self._data[i], self._estimates.take(i))
+        return type(self)(
+            self._task.for_rows(i), self._data.sample_or_fault(i), self._estimates.take(i)
+        )
 
     def _one(self) -> SampleFit:
         self._refuse_a_batch()
@@ -258,6 +265,8 @@ class Fit(OneOrMany, LifetimeResult):
         return np.where(np.isnan(times), np.array(None), times)
 
     def _message(self) -> str:
+        if isinstance(self._data, Unreadable):
+            return self._data.reason
         if self._estimates.status == INVALID_DATA and isinstance(self._data, Lifetimes):
             try:
                 self._task.check(self._data)
@@ -267,9 +276,7 @@ class Fit(OneOrMany, LifetimeResult):
 
     @property
     def _subjects(self) -> Subjects:
-        import pandas as pd
-
-        return Subjects(pd.RangeIndex(len(self), name="sample") if self._is_batch else None)
+        return Subjects(self._index)
 
     def _samples(self) -> Iterator[tuple[int, SampleFit]]:
         if not self._is_batch:
@@ -278,7 +285,7 @@ class Fit(OneOrMany, LifetimeResult):
         chosen = np.flatnonzero(self._estimates.status < FAILED).tolist()
         with progress_bar(len(chosen), "samples") as advance:
             for i in chosen:
-                yield i, self[i]._one()
+                yield i, self._of_sample(i)._one()
                 advance(1)
 
     def _on_surfaces(self, count: int, work: OnSurface) -> Limits:
@@ -303,7 +310,7 @@ class Fit(OneOrMany, LifetimeResult):
         chosen = np.flatnonzero(np.isin(self._estimates.status, among))
         with progress_bar(len(chosen), "samples") as advance:
             for i in chosen:
-                values = function(self[int(i)])
+                values = function(self._of_sample(int(i)))
                 for name, column in results.items():
                     column[i] = values[name]
                 advance(1)
@@ -311,16 +318,11 @@ class Fit(OneOrMany, LifetimeResult):
 
     def _stored(self) -> dict[str, Any]:
         settings = {name: getattr(self._task, name) for name in _SETTINGS}
-        data: Any = self._data
-        if isinstance(data, Batch):
-            data = [data[i] for i in range(len(data))] if data.rows is None else data.rows
         task = settings | {"dtype": np.dtype(self._task.dtype).name}
-        return {"task": task, "data": data, "estimates": self._estimates._asdict()}
+        return {"task": task, **stored_data(self._data), "estimates": self._estimates._asdict()}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        data = state["data"]
-        if isinstance(data, list | np.ndarray):
-            data = Batch(data if isinstance(data, list) else Samples(data))
+        data = Batch.restored(state)
         task = Task(**state["task"] | {"dtype": np.dtype(state["task"]["dtype"]).type})
         Fit.__init__(
             self, task, data, Estimates.restored(parameters_of(task.model), state["estimates"])

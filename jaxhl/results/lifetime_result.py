@@ -167,8 +167,7 @@ class LifetimeResult(Result, Plotted):
     # Tables of answers
 
     def _quantile(self, subjects: Subjects, p: Any, asked: IntervalOptions) -> "pd.DataFrame":
-        p = as_numbers(np.atleast_1d(as_array(p)), "share")
-        refuse(~((p >= 0) & (p <= 1)), p, "share", "not between 0 and 1")
+        p = as_shares(p)
         asked = asked._replace(scale="auto" if has_threshold(self.model) else "log")
         answer = self._crossed(Distribution.ppf, subjects, p, asked)
         return self._table(subjects, "p", p, answer, asked)
@@ -176,14 +175,12 @@ class LifetimeResult(Result, Plotted):
     def _survival(
         self, subjects: Subjects, times: Any, given: Any, asked: IntervalOptions
     ) -> "pd.DataFrame":
-        times = as_times(times)
-        if given is not None and len(given := as_times(given, "given age")) != 1:
-            raise ValueError(f"given is one age that has been survived; not {len(given)} of them.")
+        times, given = as_times(times), as_age(given)
 
         def hazard(dist: Distribution, t: np.ndarray) -> np.ndarray:
             if given is None:
                 return dist.cumhazard(t)
-            return np.maximum(dist.cumhazard(t) - dist.cumhazard(given[0]), 0)
+            return np.maximum(dist.cumhazard(t) - dist.cumhazard(given), 0)
 
         if asked.method == "delta":
             asked = asked._replace(scale="probability")
@@ -249,3 +246,16 @@ def as_times(given: Any, name: str = "time") -> np.ndarray:
     times = as_numbers(np.atleast_1d(as_array(given)), name)
     refuse(~(times >= 0), times, name, "negative or missing")
     return times
+
+
+def as_age(given: Any) -> float | None:
+    """The one that a unit is known to have reached, if any."""
+    if given is not None and len(given := as_times(given, "given age")) != 1:
+        raise ValueError(f"given is one age that has been survived; not {len(given)} of them.")
+    return None if given is None else float(given[0])
+
+
+def as_shares(given: Any) -> np.ndarray:
+    shares = as_numbers(np.atleast_1d(as_array(given)), "share")
+    refuse(~((shares >= 0) & (shares <= 1)), shares, "share", "not between 0 and 1")
+    return shares

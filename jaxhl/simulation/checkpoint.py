@@ -17,8 +17,8 @@ import numpy as np
 from jaxhl.errors import check_format
 from jaxhl.files import write_whole
 
-FORMAT_VERSION = 2
-_SINCE_FORMAT_2 = {"start", "interval"}  # a study without these is written in format 1
+FORMAT_VERSION = 3
+_SINCE_FORMAT = {"start": 2, "interval": 2, "cells": 3}  # a study is in the oldest that holds it
 _MANIFEST = "study.json"
 _PART = re.compile(r"cell(\d+)-(\d+)-(\d+)\.part")
 
@@ -38,7 +38,7 @@ class Checkpoint:
         elif in_use:
             raise self._refusal(f"holds other files and no {_MANIFEST}")
         else:
-            version = FORMAT_VERSION if _SINCE_FORMAT_2 & identity.keys() else 1
+            version = max(_SINCE_FORMAT.get(key, 1) for key in identity)
             manifest = {"format_version": version, "study": identity}
             write_whole(self.folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
 

@@ -11,8 +11,9 @@ FIGURES = (
 def performance(true: float, values: np.ndarray, limits: np.ndarray) -> dict[str, float]:
     """Of some replicates' estimates, and some replicates' limits (2, replicates)."""
     count = len(values)
-    if not count:
+    if not count and not limits.size:
         return dict.fromkeys(FIGURES, np.nan) | {"true": true}
+    values = values if count else np.full(1, np.nan)
 
     def spread(x: np.ndarray) -> float:
         return x.std(ddof=1) if count > 1 else np.nan
@@ -35,6 +36,15 @@ def performance(true: float, values: np.ndarray, limits: np.ndarray) -> dict[str
             "coverage_mcse": np.sqrt(coverage * (1 - coverage) / len(low)),
             "sd": sd,
         }
+
+
+def robust_performance(true: float, values: np.ndarray) -> dict[str, float]:
+    """Figures on which one wild replicate weighs less."""
+    if not len(values):
+        return dict.fromkeys(("median", "mae", "mare"), np.nan)
+    with np.errstate(all="ignore"):
+        mae = abs(values - true).mean()
+    return {"median": np.median(values), "mae": mae, "mare": mae / abs(true) if true else np.nan}
 
 
 def tails(true: float, limits: np.ndarray) -> dict[str, float]:

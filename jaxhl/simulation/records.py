@@ -14,7 +14,10 @@ def record_type(design: Design, cell: Cell) -> np.dtype:
     k = len(cell.tasks[0].model.param_names)
     floats = [("params", "<f8", (k,)), ("link_se", "<f8", (k,)), ("loglik", "<f8")]
     limits = [("low", "<f8", (k,)), ("high", "<f8", (k,)), ("stood_in", "?", (k,))]
-    return np.dtype([*floats, ("status", "i1"), ("edge", "?"), *limits * design.keeps_limits])
+    fields = [*floats, ("status", "i1"), ("edge", "?"), *limits * design.keeps_limits]
+    if m := len(design.quantities):
+        fields += [(name, "<f8", (m,)) for name in ("quantity", "quantity_low", "quantity_high")]
+    return np.dtype(fields + [("posterior_sd", "<f8", (k,))] * design.has_bayes)
 
 
 def pending(design: Design, cell: Cell, reps: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`hl.simulate`."""
 
+import collections
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,14 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhl.arguments import whole_number
+from jaxhl.bayes.engine import samples_at_once
+from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.estimation.batches import chunk_size, on_each_device
 from jaxhl.estimation.engine import build_ahead, estimate
 from jaxhl.estimation.objectives.methods import as_method
+from jaxhl.estimation.task import Task
 from jaxhl.runtime.progress import progress_bar
-from jaxhl.simulation import hosts, intervals, records
+from jaxhl.simulation import bayes, hosts, intervals, records
+from jaxhl.simulation.bayes import Bayes
 from jaxhl.simulation.checkpoint import Checkpoint
-from jaxhl.simulation.design import Design
+from jaxhl.simulation.design import Cell, Design
 from jaxhl.simulation.study import Study
 
 _WITH_A_BOOTSTRAP = 32  # replicates at a time, so that progress is shown and saved
@@ -29,9 +34,9 @@ class _Piece(NamedTuple):
 def simulate(
     dist: Distribution | Sequence[Distribution],
     *,
-    n: int | Sequence[int],
+    n: int | Sequence[int] | None = None,
     reps: int,
-    methods: str | Sequence[str] = ("mle",),
+    methods: str | Bayes | Sequence[str | Bayes] = ("mle",),
     seed: int = 0,
     model: Model | str | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -43,20 +48,22 @@ def simulate(
     dtype: Any = None,
     interval: str = "transformed",
     start: str | Mapping[str, float] | None = None,
+    of: Any = None,
 ) -> Study:
     """A Monte Carlo study: draw samples of each size from each distribution, and fit them.
 
     Args:
         dist: The true distribution, or a list of them.
-        n: The sample size, or a list of them. Each pair of a distribution and a size is a cell.
+        n: The sample size, or a list of them. A progressive scheme settles its own. Each
+            distribution, at each size and under each scheme, is a cell.
         reps: How many replicates each cell has.
-        methods: One or several of `hl.fit`'s. All of them see the same samples.
+        methods: One or several of `hl.fit`'s, and of `hl.Bayes`. All of them see the same samples.
         seed: With the cell and its own number, this decides a replicate.
         model: The model to fit, if it is not the true one.
         fixed: Values at which the fits hold parameters, by name.
         level: That of the intervals.
         censoring: A scheme from `hl.censoring`; or a distribution or a share, as its `random`
-            takes.
+            takes; or a dict of those by label, where None is no censoring.
         checkpoint: A folder in which the study is saved as it goes, and from which it resumes.
         chunk: The most replicates to fit, and to save, at a time. It bounds the memory, and does
             not change the results.
@@ -66,6 +73,8 @@ def simulate(
         interval: The method of `confint` whose coverage is counted.
         start: `"truth"`, or values by name: each search then begins there alone. By default no fit
             is told the true parameters.
+        of: Quantities to estimate beside the parameters, such as `["sf(2)", "hazard(2)"]`. A
+            function of a distribution is one too, and a dict gives labels.
 
     Returns:
         Every replicate's estimates and status, and their summary.
@@ -81,7 +90,7 @@ def simulate(
     """
     hosts.meet()
     design = Design.checked(
-        dist, n, methods, seed, model, fixed, censoring, dtype, start, interval, level
+        dist, n, methods, seed, model, fixed, censoring, dtype, start, interval, level, of
     )
     reps = whole_number(reps, "reps")
     chunk = None if chunk is None else whole_number(chunk, "chunk")
@@ -97,11 +106,7 @@ def simulate(
     def run(piece: _Piece) -> int:
         cell, results = design.cells[piece.cell], cells[piece.cell][piece.start : piece.stop]
         samples = design.draw(cell, piece.start, piece.stop)
-        for column, task in zip(results.T, cell.tasks, strict=True):
-            found = estimate(task, samples, "bulk")
-            records.fill(column, found)
-            if design.keeps_limits:
-                intervals.fill(column, design, task, samples, found, piece.start)
+        _estimate(design, cell, samples, results, piece.start)
         if folder is not None:
             folder.save(piece.cell, piece.start, results)
         return len(results)
@@ -117,10 +122,27 @@ def simulate(
     return Study._of(design, cells)
 
 
+def _estimate(
+    design: Design, cell: Cell, samples: Samples, results: np.ndarray, first: int
+) -> None:
+    """Fill the records (replicates, methods) of the replicates from number `first` on."""
+    by_prior = collections.defaultdict(list)
+    for column, task, method in zip(results.T, cell.tasks, design.methods, strict=True):
+        if isinstance(method, Bayes):
+            by_prior[frozenset(method.prior.items())].append((method, column))
+            continue
+        found = estimate(task, samples, "bulk")
+        records.fill(column, found)
+        intervals.fill(column, design, cell.scheme, task, samples, found, first)
+    for columns in by_prior.values():
+        task = Task(cell.tasks[0].model, fixed=cell.tasks[0].fixed)
+        bayes.fill(columns, task, samples, [*design.quantities.values()], design.level, design.seed)
+
+
 def _build_ahead(design: Design, pieces: list[_Piece]) -> None:
     """Start to compile every method's sums, while the first samples are drawn and fitted."""
     cells = (design.cells[piece.cell] for piece in pieces)
-    for cell in {cell.tasks[0].model: cell for cell in cells}.values():
+    for cell in {(cell.tasks[0].model, cell.scheme_label): cell for cell in cells}.values():
         example = design.example(cell)
         for task in cell.tasks:
             method = as_method(task.method)
@@ -136,6 +158,7 @@ def _pieces(design: Design, cells: list[np.ndarray], chunk: int | None) -> Itera
         waiting = results["status"][mine.start : mine.stop, 0] == records.PENDING
         bounds = mine.start + np.flatnonzero(np.diff(waiting, prepend=False, append=False))
         for start, stop in bounds.reshape(-1, 2).tolist():
-            size = min(chunk or stop, chunk_size(stop - start, cell.n))
+            at_once = samples_at_once if design.has_bayes else chunk_size
+            size = min(chunk or stop, at_once(stop - start, cell.n))
             size = min(size, _WITH_A_BOOTSTRAP) if design.interval == "bootstrap" else size
             yield from (_Piece(i, at, min(at + size, stop)) for at in range(start, stop, size))

@@ -1,53 +1,28 @@
 """`Study`: the replicates of a Monte Carlo study, and their summary."""
 
-import dataclasses
+import collections
 import functools
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxhl.arguments import normal_quantile
 from jaxhl.distributions.interface import parameters_of
-from jaxhl.distributions.parameters import Parameter
-from jaxhl.errors import check_format
+from jaxhl.errors import check_format, unknown
 from jaxhl.estimation.estimates import count_statuses, listed
 from jaxhl.inference.intervals.parameters import REFITTING
-from jaxhl.optimize.verdict import STATUS_NAMES, Status
 from jaxhl.results.display import Plotted
-from jaxhl.simulation.design import Design
-from jaxhl.simulation.performance import performance, tails
+from jaxhl.simulation.bayes import Bayes
+from jaxhl.simulation.blocks import Block
+from jaxhl.simulation.design import Design, label_of
 from jaxhl.storage import Stored
 from jaxhl.values import plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DICT_VERSION, _PICKLE_VERSION = 1, 3
-
-
-@dataclasses.dataclass(frozen=True)
-class _Block:
-    """One method's replicates in one cell. It holds no model, so that any study pickles."""
-
-    case: str
-    method: str
-    n: int
-    ranges: dict[str, tuple[float, float]]
-    """Of all the fitted model's parameters."""
-    true: dict[str, float]
-    """Of the free ones; NaN where another model than the true one was fitted."""
-    records: np.ndarray
-
-    def columns(self) -> Iterator[tuple[str, Parameter, np.ndarray, np.ndarray]]:
-        """Each free parameter, with its estimates and the standard errors of their links."""
-        for i, (name, limits) in enumerate(self.ranges.items()):
-            if name in self.true:
-                values, errors = self.records["params"][:, i], self.records["link_se"][:, i]
-                yield name, Parameter(*limits), values, errors
-
-    def stored(self, field: str, name: str) -> np.ndarray:
-        return self.records[field][:, list(self.ranges).index(name)]
+_DICT_VERSION, _PICKLE_VERSION = 1, 4
+_RANKED = ("mae", "mse", "mare")
 
 
 class Study(Plotted, Stored):
@@ -65,7 +40,7 @@ class Study(Plotted, Stored):
     """Their method, as in `confint`."""
     _settings: dict[str, Any]
     """Empty for a study that was stored before format 3."""
-    _blocks: list[_Block]
+    _blocks: list[Block]
 
     @classmethod
     def _of(cls, design: Design, cells: list[np.ndarray]) -> Self:
@@ -73,13 +48,15 @@ class Study(Plotted, Stored):
         self.level, self.interval, self._blocks = design.level, design.interval, []
         self._settings = design.settings()
         for cell, records in zip(design.cells, cells, strict=True):
-            for task, column in zip(cell.tasks, records.T, strict=True):
-                ranges = {k: (p.low, p.high) for k, p in parameters_of(task.model).items()}
-                known = cell.dist.params if task.model is type(cell.dist) else {}
-                true = {name: float(known.get(name, np.nan)) for name in task.free_names}
-                self._blocks.append(_Block(cell.case, task.method, cell.n, ranges, true, column))
+            task, quantities = cell.tasks[0], design.true_quantities(cell)
+            ranges = {k: (p.low, p.high) for k, p in parameters_of(task.model).items()}
+            known = cell.dist.params if task.model is type(cell.dist) else {}
+            true = {name: float(known.get(name, np.nan)) for name in task.free_names}
+            for method, column in zip(design.methods, records.T, strict=True):
+                own = cell.case, label_of(method), cell.n, ranges, true, column, cell.scheme_label
+                self._blocks.append(Block(*own, quantities, isinstance(method, Bayes)))
         cases = list(dict.fromkeys(block.case for block in self._blocks))
-        methods = [task.method for task in design.cells[0].tasks]
+        methods = list(map(label_of, design.methods))
         self._blocks.sort(key=lambda block: (cases.index(block.case), methods.index(block.method)))
         return self
 
@@ -87,9 +64,9 @@ class Study(Plotted, Stored):
         """How each estimator did.
 
         Returns:
-            A row for each case, method, n and parameter, with `bias`, `rmse`, `coverage` and the
-            like. Those rest on the `used` replicates; the count of each status, and a `note`, stand
-            beside them.
+            A row for each case, method, n and parameter or quantity, and for each `scheme` of
+            several; with `bias`, `rmse`, `mae`, `coverage` and the like. Those rest on the `used`
+            replicates; the count of each status, and a `note`, stand beside them.
 
         Examples:
             >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=20)
@@ -100,26 +77,48 @@ class Study(Plotted, Stored):
 
         return pd.DataFrame(self._rows)
 
+    def ranks(self, by: str | Sequence[str] | None = None) -> "pd.DataFrame":
+        """The methods, best first.
+
+        In each cell and for each parameter or quantity, they are ranked by `mae`, by `mse` and by
+        `mare`. Ties share their ranks, and a method with no figure is last.
+
+        Args:
+            by: `"n"`, `"case"`, `"scheme"`, `"parameter"` or a list of those, for partial ranks.
+
+        Returns:
+            A row for each `method`, with the sum of its ranks, `rank_sum`, and the `rank` of that.
+
+        Examples:
+            >>> study = hl.simulate(hl.Weibull(2, 1), n=40, reps=200, methods=["mle", "ls"])
+            >>> study.ranks()["rank"].to_dict()
+            {'mle': 1.0, 'ls': 2.0}
+        """
+        rows = self.summary()
+        keys = [key for key in ("case", "scheme", "n", "parameter") if key in rows]
+        by = [] if by is None else [by] if isinstance(by, str) else list(by)
+        for key in by:
+            if key not in keys:
+                raise unknown("value of by", key, keys)
+        cells = rows.groupby(keys, sort=False)[list(_RANKED)]
+        has_figures = cells.transform("count") > 0
+        if not has_figures.any(axis=None):
+            raise ValueError(f"There are no errors to rank. {' '.join(self.notes)}")
+        rows["rank_sum"] = cells.rank(na_option="bottom").where(has_figures).sum(axis=1)
+        table = rows.groupby([*by, "method"], sort=False)["rank_sum"].sum().reset_index()
+        part = table.groupby(by, sort=False).ngroup() if by else 0 * table["rank_sum"]
+        table["rank"] = table["rank_sum"].groupby(part).rank()
+        table = table.iloc[np.lexsort([table["rank"], part])]
+        return table.reset_index(drop=True) if by else table.set_axis(list(table["method"]))
+
     @functools.cached_property
     def estimates(self) -> "pd.DataFrame":
-        """A row for each replicate and method: its status, estimates and standard errors."""
+        """A row for each replicate and method: its status, estimates and standard errors. Of a
+        Bayes estimator, those are the posterior's standard deviations."""
         import pandas as pd
 
-        def table(block: _Block) -> pd.DataFrame:
-            records = block.records
-            columns = [("case", block.case), ("method", block.method), ("n", block.n)]
-            columns += [("replicate", np.arange(len(records))), ("loglik", records["loglik"])]
-            columns += [("status", STATUS_NAMES.astype(object)[records["status"]])]
-            named: dict[str, Any] = dict(columns) | {"edge": records["edge"]}
-            for name, parameter, values, errors in block.columns():
-                label = f"{name}_estimate" if name in named else name
-                with np.errstate(all="ignore"):
-                    named |= {label: values, f"{name}_se": errors * parameter.link_slope(values)}
-                if self.interval in REFITTING:
-                    named |= {f"{name}_{end}": block.stored(end, name) for end in ("low", "high")}
-            return pd.DataFrame(named)
-
-        return pd.concat(map(table, self._blocks), ignore_index=True)
+        tables = (pd.DataFrame(block.replicates(self.interval)) for block in self._blocks)
+        return pd.concat(tables, ignore_index=True)
 
     @property
     def notes(self) -> list[str]:
@@ -162,53 +161,30 @@ class Study(Plotted, Stored):
         check_format("study", state["format_version"], _PICKLE_VERSION)
         self.interval = state.get("interval", "transformed")  # format 1 has no other
         self._settings = state.get("settings", {})
-        self.level, self._blocks = state["level"], [_Block(**each) for each in state["blocks"]]
+        self.level, self._blocks = state["level"], [Block(**each) for each in state["blocks"]]
 
     @functools.cached_property
     def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for block in self._blocks:
-            status = block.records["status"]
-            counts = dict.fromkeys(map(str, STATUS_NAMES), 0) | count_statuses(status)
-            on_ridge = counts["not_identified"] > len(status) / 2
-            usable = {name: _usable(status, se, on_ridge) for name, *_, se in block.columns()}
-            hidden = [name for name, kept in usable.items() if on_ridge and not kept.any()]
-            for name, parameter, values, _ in block.columns():
-                true, kept = block.true[name], usable[name]
-                used = int(kept.sum())
-                with np.errstate(all="ignore"):
-                    limits = self._limits(block, name, parameter, kept)
-                rows.append(
-                    {"case": block.case, "method": block.method, "n": block.n, "parameter": name}
-                    | performance(true, values[kept], limits)
-                    | {"reps": len(status), **counts}
-                    | {"note": _note(used, len(status), hidden, true), "used": used}
-                )
-                if self.interval != "transformed":
-                    rows[-1] |= tails(true, limits)
-                if self.interval == "rstar":
-                    rows[-1]["stood_in"] = int(block.stored("stood_in", name).sum())
-        return rows
-
-    def _limits(self, block: _Block, name: str, parameter: Parameter, kept: Any) -> np.ndarray:
-        """(2, replicates)."""
-        if self.interval in REFITTING:
-            has_estimate = (block.records["status"] < Status.FAILED) & kept.any()
-            return np.array([block.stored(end, name)[has_estimate] for end in ("low", "high")])
-        values, z = block.stored("params", name)[kept], normal_quantile(self.level)
-        margins = np.multiply.outer([-z, z], block.stored("link_se", name)[kept])
-        if self.interval == "wald":
-            return values + margins * parameter.link_slope(values)
-        return parameter.from_link(parameter.to_link(values) + margins)
+        return [row for block in self._blocks for row in block.rows(self.interval, self.level)]
 
 
 def _in_words(
-    censoring: str, model: str | None, fixed: Any, start: Any, dtype: str, seed: int
+    censoring: Any,
+    model: str | None,
+    fixed: Any,
+    start: Any,
+    dtype: str,
+    seed: int,
+    bayes: Any = (),
 ) -> list[str]:
     def assigned(values: dict[str, float]) -> str:
         return ", ".join(f"{name} = {value:g}" for name, value in values.items())
 
-    sentences = [f"The samples have {censoring}, and the seed {seed}."]
+    if isinstance(censoring, str):
+        sentences = [f"The samples have {censoring}, and the seed {seed}."]
+    else:
+        sentences = [f"Scheme {label} is {text}." for label, text in censoring.items()]
+        sentences.append(f"The seed is {seed}.")
     if model:
         sentences.append(f"The model fitted is {model}.")
     if fixed:
@@ -218,26 +194,17 @@ def _in_words(
         sentences.append(f"Each search starts at {where}.")
     if dtype != "float64":
         sentences.append(f"The fits are in {dtype}.")
-    return [" ".join(sentences)]
+    return [" ".join(sentences), *_priors_in_words(bayes)]
 
 
-def _usable(status: np.ndarray, errors: np.ndarray, on_ridge: bool) -> np.ndarray:
-    """The replicates that estimate a parameter. One that is level along a ridge has an error."""
-    if not on_ridge:
-        return status == Status.CONVERGED
-    ridge, has_error = status == Status.NOT_IDENTIFIED, np.isfinite(errors)
-    return (ridge | (status == Status.CONVERGED)) & has_error & (has_error[ridge].mean() > 0.5)
-
-
-def _note(used: int, reps: int, hidden: list[str], true: float) -> str:
-    if hidden and not used:
-        return f"The model is not identified: a ridge leaves no figures for {', '.join(hidden)}."
-    if not used:
-        return "No replicate converged; see `estimates`."
-    remarks = []
-    if used < reps:
-        missed = "reach the ridge" if hidden else "converge"
-        remarks.append(f"The figures leave out the replicates that did not {missed}.")
-    if np.isnan(true):
-        remarks.append("The fitted model is not the true one, so there are no true values.")
-    return " ".join(remarks)
+def _priors_in_words(methods: list[dict[str, Any]]) -> list[str]:
+    alike = collections.defaultdict(list)
+    for each in methods:
+        priors = ", ".join(f"{name} ~ {prior}" for name, prior in each["prior"].items())
+        kind = {"hpd": "the shortest", "equal": "of equal tails"}[each["interval"]]
+        loss = "" if each["loss"] in each["label"] else f" ({each['loss']} loss)"
+        alike[priors, kind].append(each["label"] + loss)
+    return [
+        f"{'; '.join(labels)}: the priors are {priors}, and the credible intervals are {kind}."
+        for (priors, kind), labels in alike.items()
+    ]

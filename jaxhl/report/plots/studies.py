@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.errors import unknown
-from jaxhl.report import verdicts
+from jaxhl.report import names, verdicts
 from jaxhl.report.plots import figures
 from jaxhl.simulation.study import Study
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MEASURES = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "mean": "Mean", "mse": "MSE"}
 _MEASURES |= {"mre": "MRE (mean / true)", "width": "Interval width"}
+_MEASURES |= {"median": "Median", "mae": "Mean absolute error", "mare": "MAE / true"}
 _MOST_MARKED = 15  # sizes, beyond which markers and bars would merge
 
 
@@ -26,11 +27,13 @@ def performance(
 ) -> "Figure":
     """A study's measures against n, with bars of two Monte Carlo standard errors.
 
-    Each parameter of each case has a panel for each measure, and each method a line.
+    Each parameter of each case has a panel for each measure, and each method a line. Schemes that
+    each have one size stand side by side, in place of n.
 
     Args:
         study: The result of `hl.simulate`.
-        measures: Any of "bias", "rmse", "coverage", "mean", "mse", "mre" and "width".
+        measures: Any of "bias", "rmse", "coverage", "mean", "median", "mse", "mae", "mre",
+            "mare" and "width".
         ax: An Axes for each panel. As many as there are measures get all the parameters together; a
             single Axes gets their RMSE, or else the first measure.
 
@@ -80,7 +83,7 @@ def _drawable(summary: "pd.DataFrame") -> tuple["pd.DataFrame", str]:
         "mean_mcse": summary["bias_mcse"],
         "mse_mcse": 2 * summary["rmse"] * summary["rmse_mcse"],
         "mre_mcse": summary["bias_mcse"] / summary["true"].abs(),
-        "width_mcse": np.nan,
+        **{f"{name}_mcse": np.nan for name in ("width", "median", "mae", "mare")},
     }
     return summary.assign(**errors), ". ".join(warnings)
 
@@ -88,11 +91,19 @@ def _drawable(summary: "pd.DataFrame") -> tuple["pd.DataFrame", str]:
 def _measure(ax: "Axes", rows: "pd.DataFrame", measure: str, level: float, cases: bool) -> None:
     alone = len(rows.groupby(["case", "parameter"])) == 1
     few = rows["n"].nunique() <= _MOST_MARKED
-    for i, (_, line) in enumerate(rows.groupby(["case", "parameter", "method"], sort=False)):
-        line = line.sort_values("n")
-        method = line["method"].iloc[0].upper()
+    schemes = list(rows["scheme"].unique()) if "scheme" in rows else []
+    by_scheme = bool(schemes) and rows.groupby("scheme")["n"].nunique().max() == 1
+    apart = ["case", "parameter", "method", *["scheme"] * (bool(schemes) and not by_scheme)]
+    lines = rows.groupby(apart, sort=False)
+    for i, ((_, _, method, *scheme), line) in enumerate(lines):
+        method = ", ".join([names.method(method), *scheme])
         name = figures.literal(method if alone else f"{_subject(line, cases)}, {method}")
-        style, n = figures.line(i, marked=few, width=1.2), line["n"].to_numpy()
+        style = figures.line(i, marked=few, width=1.2)
+        if by_scheme:
+            n = line["scheme"].map(schemes.index).to_numpy() + 0.5 * ((i + 0.5) / len(lines) - 0.5)
+            style["linestyle"] = ""
+        else:
+            n = (line := line.sort_values("n"))["n"].to_numpy()
         value, error = line[measure].to_numpy(float), 2 * line[f"{measure}_mcse"].to_numpy(float)
         ax.plot(n, value, label=name, **style)
         if few:
@@ -105,7 +116,7 @@ def _measure(ax: "Axes", rows: "pd.DataFrame", measure: str, level: float, cases
         "bias": 0,
         "coverage": level,
         "mre": 1,
-        "mean": rows["true"].iloc[0] if alone else None,
+        **dict.fromkeys(("mean", "median"), rows["true"].iloc[0] if alone else None),
     }
     values = rows[measure].dropna()
     if values.empty:
@@ -116,8 +127,16 @@ def _measure(ax: "Axes", rows: "pd.DataFrame", measure: str, level: float, cases
         ax.set_ylim(bottom=0)
     if not values.empty and ideal.get(measure) is not None:
         ax.axhline(ideal[measure], **figures.GUIDE)
-    _size_axis(ax, np.unique(rows["n"]))
-    figures.label(ax, _subject(rows, False) if alone else "", "Sample size", _MEASURES[measure])
+    if not by_scheme:
+        _size_axis(ax, np.unique(rows["n"]))
+    along = "Scheme" if by_scheme else "Sample size"
+    figures.label(ax, _subject(rows, False) if alone else "", along, _MEASURES[measure])
+    if by_scheme:
+        slant: dict[str, Any] = (
+            {"rotation": 30, "ha": "right"} if sum(map(len, schemes)) > 20 else {}
+        )
+        ax.set_xticks(range(len(schemes)), map(figures.literal, schemes), **slant)
+        ax.set_xlim(-0.5, len(schemes) - 0.5)
 
 
 def _name_case(ax: "Axes", case: str, width: int) -> None:

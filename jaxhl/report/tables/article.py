@@ -13,7 +13,7 @@ from jaxhl.errors import unknown
 from jaxhl.files import write_whole
 from jaxhl.fitting.compare import compare
 from jaxhl.report.mathematics import Text, as_text
-from jaxhl.report.tables import contents
+from jaxhl.report.tables import contents, kinds, posteriors, studies
 from jaxhl.report.tables.frames import FORMATS, headers_of, render
 from jaxhl.report.tables.pages import Page, Part, joined
 from jaxhl.results import fit_lists
@@ -46,16 +46,19 @@ def table(
     with standard errors in brackets. `"csv"` and `"json"` hold everything, in full precision.
 
     Args:
-        result: A fit, several fits, a study, a regression, `hl.compare`'s table or any DataFrame.
+        result: A fit, several fits, a study, a regression, a posterior, `hl.compare`'s table or any
+            DataFrame.
         format: One of the six above.
         path: A file to write as well, whole or not at all.
         title: The caption of the first table, or a list of one for each. Text, or `hl.Math`.
         digits: Significant digits.
         level: That of the intervals of a fit or a regression.
         columns: The statistics of a fit, a comparison or a study, or the columns of a DataFrame.
+            For a posterior: losses, and `"equal"` or `"hpd"`. For a study, `"ranks"` alone gives
+            the ranks of its methods.
         label: For references: the first table's, to which the others add -2, -3; or a list.
         headers: Text or `hl.Math` to show in place of the name of a column or a parameter.
-        across: `"method"` or `"case"`: what a study has side by side, as groups of columns.
+        across: `"method"`, `"case"` or `"scheme"`: what a study has side by side.
         width: That of a LaTeX document's text, in points.
         overflow: For a wider table: `"split"` it, or `"shrink"` it, which needs graphicx.
 
@@ -80,14 +83,19 @@ def table(
         isinstance(result, LifetimeResult) or fit_lists.is_table(result)
     ) and fit_lists.are_fits(result):
         result = compare(result)
-    kind = contents.kind_of(result)
+    kind = kinds.kind_of(result)
     columns = [columns] if isinstance(columns, str) else columns
     if columns is not None and kind == "regression":
         raise ValueError(f"columns does not apply to a {kind}.")
     if across is not None and kind != "study":
         raise ValueError(f"across applies to a study, not to a {kind}.")
-    if across not in (None, *contents.ACROSS):
-        raise unknown("value of across", across, contents.ACROSS)
+    if across not in (None, *studies.ACROSS):
+        raise unknown("value of across", across, studies.ACROSS)
+    if kind == "study" and columns is not None and list(columns) == ["ranks"]:
+        if format in ("csv", "json"):
+            result, kind, columns = result.ranks(), "frame", None
+        else:
+            kind = "ranks"
     if format == "json" and kind not in ("frame", "comparison"):
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
     elif format in ("csv", "json"):
@@ -131,14 +139,14 @@ def _headed(
     import pandas as pd
 
     def parameter_columns(part: Part) -> list[Any]:
-        columns = part.frame.columns if kind in contents.BY_KIND else []
+        columns = part.frame.columns if kind in kinds.BY_KIND else []
         return [c for c in columns if np.ravel(c)[-1] in contents.PARAMETER_COLUMNS]
 
     present = [text for part in parts for text in headers_of(part.frame)] if headers else []
     present += [v for part in parts for c in parameter_columns(part) for v in part.frame[c] if v]
     shown: dict[Text, Text] = {}
     for name, text in headers.items():
-        meant = [as_text(name), contents.STATISTICS.get(name), contents.MEASURES.get(name)]
+        meant = [as_text(name), contents.STATISTICS.get(name), studies.MEASURES.get(name)]
         meant.append(style.symbol(name))
         if (found := next((each for each in meant if each in present), None)) is None:
             raise unknown("header", name, dict.fromkeys(present))
@@ -154,19 +162,26 @@ def _headed(
 
 
 def _parts(result: Any, kind: str, style: contents.Style) -> list[Part]:
-    if kind in contents.BY_KIND:
-        return contents.BY_KIND[kind](result, style)
+    if kind in kinds.BY_KIND:
+        return kinds.BY_KIND[kind](result, style)
     frame = _records(result, kind, style.level, style.columns)
     return [Part(frame, "", keys=int(not any(frame.index.names) and frame.shape[1] > 0))]
 
 
 def _records(result: Any, kind: str, level: float, columns: Any) -> "pd.DataFrame":
     """Flat rows, each of which carries the verdict."""
+    import pandas as pd
+
     if kind == "maximum":
         fields = {
             name: getattr(result, name) for name in ("k", "loglik", "aic", "status", "message")
         }
         return result.summary(level).assign(**fields)
+    if kind == "posterior":
+        losses, (interval, *_) = posteriors.chosen_columns(columns)
+        tables = [result.summary(level, interval, str(x)).assign(loss=str(x)) for x in losses]
+        fields = {k: getattr(result, k) for k in ("n", "log_evidence", "ess", "status", "message")}
+        return pd.concat(tables).assign(model=result.model.__name__, **fields)
     if kind in ("fit", "regression"):
         names = ("n", "k", "loglik", "aic", "aicc", "bic", "hqic", "status")
         return result.summary(level).assign(

@@ -1,8 +1,8 @@
-"""The rows and columns in which articles print a fit, a comparison, a study and a regression."""
+"""The rows and columns in which articles print a fit, a comparison and a regression."""
 
 import collections
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,15 +13,12 @@ from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.fitting.compare import OFF_THE_MAXIMUM
 from jaxhl.inference import goodness
 from jaxhl.regression.forms import AFT, FORMS
-from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
 from jaxhl.report.mathematics import Math, Text
-from jaxhl.report.names import apart, brief, rounded, size
+from jaxhl.report.names import apart, brief, in_symbols, rounded, size, symbol
 from jaxhl.report.tables.pages import Part
 from jaxhl.report.verdicts import NEEDLE
-from jaxhl.results.fit import Fit
 from jaxhl.results.maximum import Maximum
-from jaxhl.simulation.study import Study
 from jaxhl.values import Estimate
 
 if TYPE_CHECKING:
@@ -32,10 +29,6 @@ _DISTANCES = {"w_star": "W*", "a_star": "A*", "ks": "KS", "ks_pvalue": "p", "ss"
 _DISTANCES |= {"cvm": "CvM", "ad": "AD", "ks_pvalue_asymptotic": "p (asympt.)"}
 _FROM_LOGLIK = {"neg2loglik": "−2 log L", **_CRITERIA}
 STATISTICS = {"k": "k", "rank": "Rank", "delta_aic": "ΔAIC", **_FROM_LOGLIK, **_DISTANCES}
-MEASURES = {"mean": "Mean", "bias": "Bias", "mse": "MSE", "rmse": "RMSE", "mre": "MRE"}
-MEASURES |= {"coverage": "Cover", "width": "Width"}
-_NAMES = ("alpha", "beta", "gamma", "delta", "theta", "lam", "mu", "sigma")
-_GREEK = dict(zip(_NAMES, "αβγδθλμσ", strict=True))
 _P_NOTE = "p is that of KS with the parameters taken as known, so it is too large for a fit."
 _P_VALUES = {"ks_pvalue", "ks_pvalue_asymptotic"}
 _METHODS_NOTE = (
@@ -43,7 +36,6 @@ _METHODS_NOTE = (
     "compare models within one method."
 )
 PARAMETER_COLUMNS = ("Parameter", "Param.", "Term")
-ACROSS = ("method", "case")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,29 +56,11 @@ class Style:
         return criteria | dict.fromkeys(_DISTANCES.values(), 3 + more)
 
     def symbol(self, name: str) -> str:
-        return _GREEK.get(name, name) if self.printed else name
+        return symbol(name) if self.printed else name
 
-
-def kind_of(result: Any) -> str:
-    import pandas as pd
-
-    match result:
-        case pd.DataFrame():
-            is_comparison = {"aic", "params", "se", "status", "edge_loglik"} <= set(result.columns)
-            return "comparison" if is_comparison else "frame"
-        case Regression():
-            return "regression"
-        case Fit():
-            return "batch" if np.ndim(result.status) else "fit"
-        case Maximum():
-            return "batch" if np.ndim(result.status) else "maximum"
-        case Study():
-            return "study"
-    what = type(result).__name__ + " with no fit in it" * isinstance(result, list | tuple | dict)
-    raise TypeError(
-        "table takes a fit, a list or dict of fits, a study, a regression or a DataFrame, not "
-        f"{what}."
-    )
+    def call(self, text: str) -> str:
+        """Text such as "Weibull(shape=2, scale=1)", with symbols for its parameters."""
+        return in_symbols(text) if self.printed else text
 
 
 def chosen(columns: Iterable[str], valid: Sequence[str]) -> list[str]:
@@ -110,8 +84,8 @@ def fit(result: Any, style: Style) -> list[Part]:
     notes = [_P_NOTE] * bool(_P_VALUES & {*names}) + [OFF_THE_MAXIMUM] * (result.method != "mle")
     units = f"n = {result.n}" if result.status == "invalid_data" else size(result.data)
     return [
-        Part(_frame(rows), f"{_subject(result)}, {units}", [_verdict(result)], keys=1),
-        Part(_frame([_statistics(names, values)]), title, notes, decimals=style.decimals),
+        Part(frame_of(rows), f"{_subject(result)}, {units}", [_verdict(result)], keys=1),
+        Part(frame_of([_statistics(names, values)]), title, notes, decimals=style.decimals),
     ]
 
 
@@ -120,8 +94,10 @@ def maximum(result: Any, style: Style) -> list[Part]:
     values = {name: getattr(result, name) for name in ("loglik", "aic", "k", "rank")}
     names = chosen(style.columns or ["loglik", "aic"], list(values))
     return [
-        Part(_frame(_parameter_rows(result, style)), _subject(result), [_verdict(result)], keys=1),
-        Part(_frame([_statistics(names, values)]), "Criteria", decimals=style.decimals),
+        Part(
+            frame_of(_parameter_rows(result, style)), _subject(result), [_verdict(result)], keys=1
+        ),
+        Part(frame_of([_statistics(names, values)]), "Criteria", decimals=style.decimals),
     ]
 
 
@@ -138,9 +114,9 @@ def regression(result: Any, style: Style) -> list[Part]:
     formulas = "".join(f"; {target} on {text}" for target, text in result.on.items())
     title = f"{name} on {result.formula}{formulas}, {size(result.data)}"
     return [
-        Part(_frame(rows), title, [_verdict(result)], keys=1, decimals={"p-value": 3}),
+        Part(frame_of(rows), title, [_verdict(result)], keys=1, decimals={"p-value": 3}),
         Part(
-            _frame([_statistics(_CRITERIA, _criteria(result))]),
+            frame_of([_statistics(_CRITERIA, _criteria(result))]),
             f"Criteria of the {name}",
             decimals=style.decimals,
         ),
@@ -178,38 +154,12 @@ def comparison(result: "pd.DataFrame", style: Style) -> list[Part]:
     in_full = zip(labels, map(rounded, result.index), strict=True)
     notes += [f"{a} is {b}." for a, b in in_full if not isinstance(a, Math) and a != b]
     is_ranked = result["aic"].dropna().is_monotonic_increasing
-    title = "Models ranked by AIC" if is_ranked else "Models compared"
+    what = "Estimators" if len(methods) > 1 and _is_one_model(result) else "Models"
+    title = f"{what} ranked by AIC" if is_ranked else f"{what} compared"
     return [
-        Part(_frame(ranks), title, notes, 1 + (len(methods) > 1), style.decimals),
-        Part(_frame(estimates), "Estimates, with standard errors in brackets", keys=1),
+        Part(frame_of(ranks), title, notes, 1 + (len(methods) > 1), style.decimals),
+        Part(frame_of(estimates), "Estimates, with standard errors in brackets", keys=1),
     ]
-
-
-def study(result: Any, style: Style) -> list[Part]:
-    """For each case, a row for each size, parameter and method; or one of those `across`."""
-    default = ["mean", "bias", "rmse"] + ["coverage"] * (style.across is None)
-    names = chosen(style.columns or default, list(MEASURES))
-    parts, summary = [], result.summary()
-    apart_by = "method" if style.across == "case" else "case"
-    for subject, rows in summary.groupby(apart_by, sort=False):
-        hidden = verdicts.on_a_ridge(rows).groupby(rows["parameter"]).transform("all")
-        rows = rows if hidden.all() else rows[~hidden]  # the study's notes name them
-        is_whole = (rows["used"] == rows["reps"]).all()
-        shown = [*names, *["used"] * (not is_whole)]
-        layout = _study_across if style.across else _study_down
-        frame, notes = layout(rows, shown, style)
-        if "coverage" in names:
-            notes.append(f"Cover is the coverage of {100 * result.level:g}% intervals.")
-        notes += ["MRE is the mean of estimate / true value."] * ("mre" in names)
-        notes += ["Used counts the replicates on which the figures rest."] * (not is_whole)
-        # Articles print a fixed number of decimals, which suits all but extreme units.
-        is_moderate = rows["rmse"].dropna().between(5e-3, 1e3).all() and rows["rmse"].notna().any()
-        aligned = ["Mean", "Bias", "RMSE", "Width"] * bool(is_moderate)
-        decimals = dict.fromkeys(aligned, style.digits) | {"Cover": 3}
-        subject = f"of {subject}" if apart_by == "case" else f"by {METHODS[subject].title}"
-        title = f"Simulation {subject}, {rows['reps'].max()} replicates"
-        parts.append(Part(frame, title, [" ".join(notes)], 2 if style.across else 3, decimals))
-    return [*parts[:-1], dataclasses.replace(parts[-1], notes=[*parts[-1].notes, *result.notes])]
 
 
 def batch_in_brief(result: Any, style: Style) -> list[Part]:
@@ -222,25 +172,10 @@ def batch_in_brief(result: Any, style: Style) -> list[Part]:
     ]
     counts = listed(dict(collections.Counter(result.status.tolist()).most_common()))
     notes = ["The table is of the converged samples. See summary(), or fit[i]."]
-    return [Part(_frame(rows), f"{_subject(result)}, {len(result)} samples: {counts}", notes)]
+    return [Part(frame_of(rows), f"{_subject(result)}, {len(result)} samples: {counts}", notes)]
 
 
-def study_in_brief(result: Any, style: Style) -> list[Part]:
-    """The main columns of the summary."""
-    rows = result.summary()
-    cases = rows["case"].unique()
-    shown = ["case"] * (len(cases) > 1) + ["method", "n", "parameter", "true", "mean", "bias"]
-    subject = f"{len(cases)} cases" if len(cases) > 1 else cases[0]
-    title = f"Study of {subject}, {rows['reps'].max()} replicates"
-    return [Part(rows[[*shown, "rmse", "coverage", "used"]], title, result.notes)]
-
-
-BY_KIND: dict[str, Callable[[Any, Style], list[Part]]] = {
-    each.__name__: each for each in (fit, maximum, regression, comparison, study)
-}
-
-
-def _frame(rows: list[dict[Any, Any]]) -> "pd.DataFrame":
+def frame_of(rows: list[dict[Any, Any]]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(rows, dtype=object)
@@ -251,6 +186,12 @@ def _parameter_rows(result: Any, style: Style) -> list[dict[str, Any]]:
         {"Parameter": style.symbol(name)} | _estimate_cells(row, style.level)
         for name, row in result.summary(style.level).iterrows()
     ]
+
+
+def _is_one_model(comparison: "pd.DataFrame") -> bool:
+    return (
+        len({getattr(getattr(x, "fit", None), "model", id(x)) for x in comparison["params"]}) == 1
+    )
 
 
 def _criteria(result: Any) -> dict[str, Any]:
@@ -304,47 +245,3 @@ def _model_rows(model: Text, status: str, row: Any, style: Style) -> list[dict[s
         | {"Parameter": name, "Estimate (SE)": estimate}
         for i, (name, estimate) in enumerate(cells or [("", Estimate(np.nan))])
     ]
-
-
-def _study_down(rows: "pd.DataFrame", names: list[str], style: Style) -> tuple[Any, list[str]]:
-    def cell(row: Any, name: str) -> Any:
-        has_error = name in ("bias", "rmse") and np.isfinite(row[name])
-        return Estimate(row[name], row[f"{name}_mcse"]) if has_error else row[name]
-
-    lines = [
-        {"n": None if i or j else n, "Param.": None if j else style.symbol(str(name))}
-        | {"Method": row["method"].upper()}
-        | {MEASURES.get(each, "Used"): cell(row, each) for each in names}
-        for n, sized in rows.groupby("n", sort=False)
-        for i, (name, own) in enumerate(sized.groupby("parameter", sort=False))
-        for j, (_, row) in enumerate(own.iterrows())
-    ]
-    has_brackets = bool({"bias", "rmse"} & {*names})
-    return _frame(lines), ["Monte Carlo standard errors are in brackets."] * has_brackets
-
-
-def _study_across(rows: "pd.DataFrame", names: list[str], style: Style) -> tuple[Any, list[str]]:
-    """There is no room for brackets, so a note bounds the Monte Carlo errors."""
-    groups = {
-        value: value.upper() if style.across == "method" else f"Case {i}"
-        for i, value in enumerate(rows[style.across].unique(), 1)
-    }
-    lines = [
-        {("", "n"): None if i else n, ("", "Param."): style.symbol(str(name))}
-        | {
-            (groups[row[style.across]], MEASURES.get(each, "Used")): row[each]
-            for _, row in own.iterrows()
-            for each in names
-        }
-        for n, sized in rows.groupby("n", sort=False)
-        for i, (name, own) in enumerate(sized.groupby("parameter", sort=False))
-    ]
-    notes = [f"{group} is {case}." for case, group in groups.items() if style.across == "case"]
-    shares = rows[["bias_mcse", "rmse_mcse"]].div(rows["rmse"], axis=0).max()
-    if shares.notna().all():
-        bias, rmse = np.ceil(1000 * shares) / 10
-        notes.append(
-            f"The Monte Carlo standard error of a bias is at most {bias:g}% of the RMSE, and that "
-            f"of an RMSE at most {rmse:g}% of it."
-        )
-    return _frame(lines), notes

@@ -9,7 +9,7 @@ from jaxhl.report.document import blocks
 from jaxhl.report.document.blocks import Block, Heading, Paragraph, Section
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.studies import Outcome
-from jaxhl.report.tables import contents
+from jaxhl.report.tables import studies
 from jaxhl.simulation.study import Study
 
 
@@ -50,5 +50,5 @@ def _table(study: Study, title: str, label: str) -> blocks.TableBlock:
         notes.append(f"Not identified, and so left out: {', '.join(left_out)}.")
     shown = SimpleNamespace(summary=lambda: rows[used], level=study.level, notes=notes)
     return blocks.of_parts(
-        lambda style: [replace(p, title=title, label=label) for p in contents.study(shown, style)]
+        lambda style: [replace(p, title=title, label=label) for p in studies.study(shown, style)]
     )
