@@ -29,6 +29,13 @@ hl.simulate(truth, n=[30, 100, 300], reps=1000, methods=["mle", "mps"], censorin
 model = hl.family("mine", cdf=lambda G, a: 2 * G**a / (1 + G**a))(hl.Exponential)
 methods = "mle mps ls wls cvm ad rad percentile".split()
 hl.simulate(model(1.5, 0.8), n=[25, 50, 100, 200], reps=1000, methods=methods).summary()""",
+    "bayes": """
+schemes = {"hybrid": hl.censoring.hybrid(20, 3)}
+schemes["adaptive"] = hl.censoring.adaptive([10] + [0] * 19, 2)
+schemes["first failure"] = hl.censoring.first_failure([5] + [0] * 9, 2)
+prior = dict.fromkeys(["alpha", "theta"], hl.priors.gamma(2, 1))
+methods = ["mle", *(hl.Bayes(prior, loss) for loss in ["squared", "linex(1)", "entropy(1)"])]
+hl.simulate(hl.EOFHL(3, 0.6), n=30, reps=1000, methods=methods, censoring=schemes).summary()""",
     "readme": (ROOT / "README.md").read_text("utf-8").split("```python")[1].split("```")[0],
     "compare": "hl.compare(None, hl.datasets.load('chemotherapy'))",
 }

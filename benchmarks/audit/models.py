@@ -81,7 +81,7 @@ def truth_of(name, rng, unit):
         _, kind, constant = name.split()
         return model(*np.exp(links) * float(constant) ** np.array(FORMULAS[kind](1.0)[2]))
     for i, each in enumerate(parameters_of(model).values()):
-        links[i] = abs(links[i]) if each.starts_support else links[i]
+        links[i] = abs(links[i]) if each.power == 1 else links[i]  # a threshold
     if declarations.is_unit_free(model):
         links = declarations.retimed(model, links, np.log(unit))
     return model(*values_of(from_links(model, links)))

@@ -113,6 +113,8 @@ def plan(task: Task, objective: Objective) -> list[Round]:
     thinned = samples.sorted().thinned(_THINNED)
     brief = Objective(objective.method, thinned, True, objective.coordinates, task.dtype)
     leads = search(brief, rounds.thorough(brief, count), _descent(task)).leads()
+    if objective.may_degenerate:  # of two components' many maxima, the whole may favour another
+        leads = np.hstack([leads, rounds.runners_up(brief)])
     return [*first, *rounds.after_a_subsample(objective, leads)]
 
 

@@ -11,17 +11,19 @@ from jaxhl.numerics.control import ceil_div
 from jaxhl.numerics.precision import namespace
 from jaxhl.numerics.shapes import Flag, Index, Matrix, Vector
 from jaxhl.optimize import probes, starts
+from jaxhl.optimize.descent import descend
 from jaxhl.optimize.findings import HOPELESS, Findings
-from jaxhl.optimize.problem import Problem
-from jaxhl.optimize.search import Round, Starts
+from jaxhl.optimize.problem import Problem, Subset
+from jaxhl.optimize.search import Round, Starts, descents
 from jaxhl.optimize.stages import Stage
-from jaxhl.optimize.verdict import DEGENERATE, FAILED
+from jaxhl.optimize.verdict import CONVERGED, DEGENERATE, FAILED
 
 QUICK, THOROUGH, LONGEST = Stage(60), Stage(100), Stage(400)
 _WARM_UP = Stage(12, enough=0.01, held=True)
 _NEARLY = 1e-3  # from here, one exact step ends at an optimum
 _ALONG_A_VALLEY = 2.5
 _RESCUERS = 24
+_RUNNERS_UP = 6
 _ENOUGH_TO_VOTE = 16
 _REMOTE = 3.0
 
@@ -50,15 +52,16 @@ def quick(problem: Problem, start: Vector | None, rough: bool) -> list[Round]:
     )
     along = Stage(40, enough=_NEARLY, rough=rough), QUICK._replace(within=-_NEARLY)
     origins = problem.origins.shape[1]
+    second_tries = origins + (8 if len(problem.free) <= 2 else 2)  # few such samples need them
     if start is None:
         first = _scattered(problem, range(origins), _all, approach, QUICK)
     else:
         first = given(start[:, None], approach, QUICK)
     return [
         first,
-        _scattered(problem, range(origins, origins + 2), _without_optimum, *glance),
+        _scattered(problem, range(origins, second_tries), _without_optimum, *glance),
         Round(lanes=2, wanted=_in_a_valley, starts=_either_side, stages=along),
-        _scattered(problem, range(origins + 2, origins + 2 + _RESCUERS), _lost, *glance),
+        _scattered(problem, range(second_tries, origins + 2 + _RESCUERS), _lost, *glance),
         _from_afar(problem),
         *probes.rounds(problem),
     ]
@@ -87,6 +90,16 @@ def after_a_subsample(problem: Problem, leads: Vector) -> list[Round]:
         FOLLOW_UP,
         *probes.rounds(problem),
     ]
+
+
+def runners_up(problem: Problem) -> Vector:
+    """Of one sample, the best few different optima. A search keeps only the first."""
+    each, copies = many(problem, 2 * _RESCUERS, culls=False), np.zeros(2 * _RESCUERS, int)
+    points, movable = each.launched(problem, Findings.none(problem), np.arange(each.lanes))
+    ends, _ = descents(Subset(problem, copies), descend, points, movable, each.stages)
+    optima = np.flatnonzero(ends.exists & (ends.status == CONVERGED))
+    _, firsts = np.unique(ends.value[optima].round(3), return_index=True)
+    return ends.point[:, optima[firsts[:_RUNNERS_UP]]]
 
 
 # Rounds

@@ -10,8 +10,9 @@ from jaxhl.numerics.precision import namespace
 from jaxhl.numerics.shapes import Flag, Flags, Matrix, Scalar
 from jaxhl.optimize.findings import Findings
 from jaxhl.optimize.problem import Problem, Tolerances
-from jaxhl.optimize.verdict import CONVERGED, NOT_IDENTIFIED, Ends, flat_directions
+from jaxhl.optimize.verdict import BOUNDARY, CONVERGED, NOT_IDENTIFIED, Ends, flat_directions
 
+_RISE = 1e-3
 _DELICATE = 1e3  # about the condition number of a Hessian
 
 
@@ -43,6 +44,8 @@ def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
     On the host, so does a nearly singular one, whose inverse would magnify that step."""
     best, edge, lesser = found.reported(problem)
     xp, best = namespace(best.value), _relabelled(problem, best)
+    if xp is np and problem.breaks.any():
+        best = _unless_at_a_break(problem, best)
     if polish:
         best = _polished(problem, best, best.status == CONVERGED)
     closed_gaps = problem.is_gap & (best.runaway < 0) & best.strict
@@ -65,6 +68,18 @@ def concluded(problem: Problem, found: Findings, polish: bool) -> Solution:
         null=null * is_on_a_ridge,
         rank=xp.maximum(free.sum(axis=0) - flat_count, 0) + closed_gaps.sum(axis=0),
     )
+
+
+def _unless_at_a_break(problem: Problem, ends: Ends) -> Ends:
+    """Within rounding of a jump, the curvature is noise, and may pass for that of an optimum. A
+    true one rises on both sides about as its Hessian says."""
+    rows, status = np.flatnonzero(ends.status == CONVERGED), ends.status.copy()
+    for i in np.flatnonzero(problem.breaks & problem.free) if len(rows) else ():
+        step = np.eye(len(ends.point))[:, i, None] * np.sqrt(2 * _RISE / ends.hess[i, i, rows])
+        for side in (-step, step):
+            rise = problem.evaluate(ends.point[:, rows] + side, rows).value - ends.value[rows]
+            status[rows[rise < _RISE / 10]] = BOUNDARY
+    return ends._replace(status=status, strict=ends.strict & (status == ends.status))
 
 
 def _polished(problem: Problem, ends: Ends, which: Flag) -> Ends:

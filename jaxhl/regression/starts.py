@@ -97,20 +97,20 @@ def _starts(
     if len(coordinates.blocks) > 1:  # covariates on a parameter can tell twin components apart
         family = coordinates.structure.family
         points += [np.append(twin, x[k:]) for x in points for twin in mirrored(family, x[:k])]
-    if problem.may_degenerate and coordinates.size == k:
+    if coordinates.size == k:
         points += _plain_fit(problem)
     return np.column_stack([guess, first.leads()[:, 0], *points])
 
 
 def _plain_fit(problem: RegressionLikelihood) -> list[np.ndarray]:
-    """Two components have many maxima. With no covariates, the answer must be `hl.fit`'s."""
+    """With no covariates, the answer must be `hl.fit`'s, however many maxima there are."""
     coordinates, model = problem.coordinates, problem.coordinates.structure.model
-    if len(coordinates.held) != len(model.param_names):
-        return []
-    count = rounds.default_starts(int(coordinates.free.sum()))
-    task = Task(model, fixed=coordinates.fixed, starts=count, dtype=problem.dtype)
+    fixed = {k: x for k, x in coordinates.fixed.items() if k in model.param_names}
+    count = rounds.default_starts(len(model.param_names) - len(fixed))
+    task = Task(model, fixed=fixed, starts=count, dtype=problem.dtype)
     (links,) = estimate(task, problem.samples).links
-    return [] if np.isnan(links).any() else [coordinates.point(links)]
+    added = np.nan_to_num(coordinates.held[len(links) :])  # the scale of a model that has none
+    return [] if np.isnan(links).any() else [coordinates.point(np.append(links, added))]
 
 
 def _pilot(problem: RegressionLikelihood, guess: np.ndarray, first: Findings) -> np.ndarray:

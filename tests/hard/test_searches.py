@@ -122,3 +122,19 @@ def test_a_subsample_that_runs_to_an_edge_leads_back_from_it():
 def test_a_batch_reaches_data_far_from_a_formulas_scale():
     case = Case("formula both 100000", "mixed", n=200, unit=60.0, method="mle", seed=2107620402)
     assert hl.fit(type(case.truth()), [case.data()] * 2).loglik == pytest.approx(-1180.99483)
+
+
+@pytest.mark.parametrize(("n", "unit", "seed"), [(20, 1.0, 780266013), (8, 1e4, 1819488522)])
+def test_a_threshold_on_an_observation_is_no_strict_maximum(n, unit, seed):
+    case = Case("mixture(shifted(Exponential), Weibull)", "complete", n, unit, "mle", seed)
+    assert run.tried(case, invariants.ALWAYS[:1])[1] == []
+
+
+def test_a_regression_on_nothing_finds_what_a_fit_finds():
+    case = Case("formula bounded 1e-06", "limited", n=2, unit=1.0, method="mle", seed=1877719057)
+    assert run.tried(case, [invariants.a_regression_on_nothing_is_a_fit])[1] == []
+
+
+def test_a_large_sample_chooses_among_the_maxima_of_its_subsample():
+    case = Case("mixture(Exponential, LogNormal)", "stopped", 10_000, 1.0, "mle", seed=369371792)
+    assert hl.fit(case.model, case.data()).loglik == pytest.approx(-10673.7691)
