@@ -33,6 +33,7 @@ from jaxhl.results.posterior import Posterior
 from jaxhl.results.stress_strength import stress_strength
 from jaxhl.runtime.cache import enable_cache
 from jaxhl.simulation.bayes import Bayes
+from jaxhl.simulation.plan import Plan, plan
 from jaxhl.simulation.run import simulate
 from jaxhl.simulation.study import Study
 
@@ -47,6 +48,7 @@ __all__ = [
     "Lifetimes",
     "Math",
     "Maximum",
+    "Plan",
     "Posterior",
     "Regression",
     "Study",
@@ -69,6 +71,7 @@ __all__ = [
     "mixture",
     "model",
     "models",
+    "plan",
     "plots",
     "posterior",
     "priors",

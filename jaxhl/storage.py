@@ -41,6 +41,7 @@ _HOMES = {
     "results.messages": "Edge",
     "results.posterior": "Posterior",
     "simulation.bayes": "Bayes",
+    "simulation.plan": "Plan",
     "simulation.study": "Study",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

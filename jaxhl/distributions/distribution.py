@@ -17,10 +17,10 @@ from jaxhl.distributions.parametric import ModelType
 from jaxhl.distributions.properties.information import Information
 from jaxhl.distributions.properties.kernels import checked, whole
 from jaxhl.distributions.properties.location import Location
-from jaxhl.distributions.properties.moments import Moments
+from jaxhl.distributions.properties.risk import Risk
 
 
-class Distribution(Moments, Location, Information):
+class Distribution(Risk, Location, Information):
     """A lifetime distribution: an immutable pytree whose parameters broadcast.
 
     A *model* is a subclass; a *distribution* is an instance, built by keyword or by position.

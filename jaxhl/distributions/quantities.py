@@ -13,15 +13,16 @@ from jaxhl.distributions.properties.information import Information
 from jaxhl.distributions.properties.kernels import PROBABILITY, checked
 from jaxhl.distributions.properties.location import Location
 from jaxhl.distributions.properties.moments import Moments
+from jaxhl.distributions.properties.risk import Risk
 from jaxhl.errors import unknown
 
 Function: TypeAlias = Callable[[Distribution], Any]
 Quantity: TypeAlias = Function | str
 
-_NO_NUMBER = ("support", "sample", "fisher_information")
+_NO_NUMBER = ("support", "sample", "expect", "fisher_information")
 _METHODS = {
     name: method
-    for base in (Moments, Location, Information, Functions)
+    for base in (Moments, Risk, Location, Information, Functions)
     for name, method in vars(base).items()
     if inspect.isfunction(method) and not name.startswith(("_", "to_")) and name not in _NO_NUMBER
 }

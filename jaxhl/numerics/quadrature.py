@@ -25,6 +25,7 @@ The factor gives the sign, and may grow like a power of z; faster growth belongs
 
 _DEGREE, _ROUNDS, _SPLIT, _PARTS = 16, 16, 4, 4
 _PANELS = _SPLIT * _PARTS
+_HOST_ROUNDS = 120
 
 
 def _lobatto() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -83,6 +84,35 @@ def log_expectation(integrand: Integrand, dtype: Any) -> tuple[Array, Array]:
     diverges = _outgrows_weight(log_size)
     sign = jnp.where(diverges, jnp.copysign(jnp.inf, factor[-1]), 0).sum(0)
     return jnp.where(diverges.any(0), jnp.inf, peak), jnp.where(sign == 0, total, jnp.sign(sign))
+
+
+def on_host(
+    function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Integrals by the same panels, of a NumPy function; and their errors, as shares of the
+    integrals of its size. It takes and gives arrays (nodes, ...), where `low` is (...)."""
+
+    def panels(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+        """(4, count, ...): their ends, their integrals and their errors."""
+        edges = np.linspace(low, high, count + 1)
+        width = np.diff(edges, axis=0)
+        nodes = edges[:-1] + np.multiply.outer(_NODES, width)
+        terms = function(nodes.reshape(-1, *low.shape)).reshape(nodes.shape)
+        errors = abs(np.tensordot(_NULL_RULES * _WEIGHTS, terms, 1)).sum(axis=0)
+        return np.array(
+            [edges[:-1], edges[1:], *width * [np.tensordot(_WEIGHTS, terms, 1), errors]]
+        )
+
+    table = panels(low, high, 2 * _PANELS)
+    for _ in range(_HOST_ROUNDS):
+        error = np.nan_to_num(table[3].sum(axis=0) / abs(table[2]).sum(axis=0))
+        if (error < 1e-11).all():
+            break
+        worst = table[3].argmax(axis=0)[None, None]
+        parts = panels(*np.take_along_axis(table[:2], worst, 1)[:, 0], _PARTS)
+        np.put_along_axis(table, worst, parts[:, :1], 1)
+        table = np.concatenate([table, parts[:, 1:]], axis=1)
+    return table[2].sum(axis=0), error
 
 
 def diverges(log_size: Callable[[Array], Array], dtype: Any) -> Array:

@@ -10,10 +10,12 @@ import numpy as np
 from jaxhl.arguments import whole_number
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes import information
 from jaxhl.data.schemes.scheme import (
     Complete,
     Draws,
     Scheme,
+    before_failure,
     checked_time,
     failures_in,
     is_over_by,
@@ -40,6 +42,9 @@ class TypeI(Scheme):
     def admits(self, data: Lifetimes) -> bool:
         return failures_in(data) >= 0 and is_over_by(data, self.time)
 
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        return n * np.exp(-hazards) * (ages <= self.time)
+
 
 @dataclasses.dataclass(frozen=True)
 class TypeII(Scheme):
@@ -60,6 +65,13 @@ class TypeII(Scheme):
 
     def admits(self, data: Lifetimes) -> bool:
         return failures_in(data) == self._count(data.n)
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        return before_failure(self._count(n), n, hazards)
+
+    @property
+    def counts_failures(self) -> bool:
+        return True
 
     def _count(self, n: int) -> int:
         return round(self.failures * n if self.failures < 1 else self.failures)
@@ -88,6 +100,12 @@ class Hybrid(TypeII):
 
     def can_end(self, never: float) -> bool:
         return self.stop == "first" or not never
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        by_count = super().at_risk(dist, n, ages, hazards)
+        if self.stop == "first":
+            return by_count * (ages <= self.time)
+        return np.where(ages <= self.time, n * np.exp(-hazards), by_count)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,6 +140,15 @@ class Inspected(Scheme):
     def can_end(self, never: float) -> bool:
         return True
 
+    def information(self, dist: Distribution, n: int) -> np.ndarray:
+        edges = np.array([0, *self.times, np.inf])
+        shares = -np.diff(dist.sf(edges[1:-1]), prepend=1.0, append=0.0)
+        scores = information.of_rows(dist, edges[:-1], edges[1:])[shares > 0]
+        return n * (shares[shares > 0] * scores.T) @ scores
+
+    def expected_failures(self, dist: Distribution, n: int) -> float:
+        return n * float(dist.cdf(self.times[-1]))
+
     def rows(self, n: int) -> int:
         return len(self.times) + 1
 
@@ -138,6 +165,9 @@ class RandomTimes(Scheme):
 
     def observe(self, dist: Distribution, draws: Draws) -> Samples:
         return draws.lifetimes(dist).until(draws.lifetimes(self.dist, "censoring").lower)
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        return n * np.exp(-hazards) * self.dist.sf(ages)
 
     def admits(self, data: Lifetimes) -> bool:
         return failures_in(data) >= 0
@@ -161,6 +191,11 @@ class RandomShare(Scheme):
         if never:  # the hazard is then that of the units that do fail
             tails = never + (1 - never) * np.maximum(tails, 1e-12)
         return draws.lifetimes(dist).until(draws.isf(dist, tails))
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        never, alive = never_failing(dist), np.exp(-hazards)
+        odds = (self.share - never) / (1 - self.share)
+        return n * alive * ((alive - never).clip(0) / (1 - never)) ** odds
 
     def admits(self, data: Lifetimes) -> bool:
         return failures_in(data) >= 0

@@ -1,15 +1,24 @@
 """Progressive censoring: survivors are withdrawn at the failures."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxhl.arguments import whole_number
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.data.schemes.scheme import Draws, Scheme, checked_time, failures_in, is_over_by
+from jaxhl.data.schemes.scheme import (
+    Draws,
+    Scheme,
+    before_failure,
+    checked_time,
+    failures_in,
+    is_over_by,
+)
 from jaxhl.distributions.distribution import Distribution
 
 
@@ -39,8 +48,19 @@ class Progressive(Scheme):
     def admits(self, data: Lifetimes) -> bool:
         return failures_in(data) == len(self.removed) and data.n == self.units
 
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        """Those withdrawn fail too, unseen: it is a matter of which failures of all are seen."""
+        from scipy.stats import binom
+
+        units, failed = self.units, -np.expm1(-hazards)[..., None]
+        is_seen = self._progress()[:-1, :-1] @ self._on_test / np.arange(units, 0, -1)
+        return units * np.exp(-hazards) * (binom.pmf(np.arange(units), units - 1, failed) @ is_seen)
+
     def rows(self, n: int) -> int:
         return len(self.removed)
+
+    def _progress(self) -> np.ndarray:
+        return _progress(tuple(self._on_test))
 
     @property
     def _withdrawn(self) -> np.ndarray:
@@ -77,6 +97,9 @@ class ProgressiveHybrid(Progressive):
     def admits(self, data: Lifetimes) -> bool:
         return 0 <= failures_in(data) <= len(self.removed) and is_over_by(data, self.time)
 
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        return super().at_risk(dist, n, ages, hazards) * (ages <= self.time)
+
     def can_end(self, never: float) -> bool:
         return True
 
@@ -103,6 +126,16 @@ class Adaptive(Progressive):
         can_remove = np.append(self._withdrawn[:-1] > 0, any(self.removed))
         return _with_removals(draws.isf(dist, np.exp(log_tails)), removed, can_remove)
 
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        """After the time, it is a type-II test of those who are left."""
+        from scipy.stats import binom
+
+        units, spent = self.units, dist.cumhazard(self.time)
+        by_then = binom.pmf(np.arange(units + 1), units, -np.expm1(-spent)) @ self._progress()
+        to_come, since = np.arange(len(self.removed), 0, -1), (hazards - spent).clip(0)[..., None]
+        later = before_failure(to_come, self._on_test, since) @ by_then[:-1]
+        return np.where(ages <= self.time, super().at_risk(dist, n, ages, hazards), later)
+
 
 @dataclasses.dataclass(frozen=True)
 class FirstFailure(Progressive):
@@ -125,6 +158,18 @@ class FirstFailure(Progressive):
     def _withdrawn(self) -> np.ndarray:
         """Whole groups, and the rest of that in which the failure was."""
         return self.group * (super()._withdrawn + 1) - 1
+
+
+@functools.lru_cache(maxsize=8)
+def _progress(on_test: tuple[float, ...]) -> np.ndarray:
+    """The chance that j failures were seen, where i of all the units have failed, as [i, j]."""
+    units, watched = int(on_test[0]), np.array([*on_test, 0])
+    chances = np.zeros((units + 1, len(watched)))
+    chances[0, 0] = 1
+    for i in range(units):
+        seen = chances[i] * np.minimum(watched / (units - i), 1)
+        chances[i + 1] = chances[i] - seen + np.roll(seen, 1)
+    return chances
 
 
 def _with_removals(

@@ -1,6 +1,7 @@
 """What a censoring scheme is, and the random numbers that it may ask for."""
 
 import dataclasses
+import functools
 import numbers
 from typing import Any
 
@@ -10,6 +11,7 @@ from jaxhl import limits
 from jaxhl.arguments import whole_number
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
+from jaxhl.data.schemes import information
 from jaxhl.distributions.declarations import has_mass_at_infinity, has_threshold
 from jaxhl.distributions.distribution import Distribution, check_distribution
 from jaxhl.distributions.interface import values_of
@@ -19,6 +21,7 @@ from jaxhl.storage import Stored
 
 AFTER_ZERO = 1e-300
 """As an entry: a negative threshold gives times that no sample can hold."""
+_SIMULATED = 20_000
 _NEGLIGIBLE = 1e-4  # a share of negative lifetimes; a replicate that has one is invalid data
 
 
@@ -104,6 +107,11 @@ class Scheme(Stored):
         """How many are on test, if the scheme settles that."""
         return None
 
+    @property
+    def counts_failures(self) -> bool:
+        """Whether one unit's fate depends on the others'."""
+        return False
+
     def check(self, n: int) -> None:
         """Raise if the scheme cannot be applied to n units."""
 
@@ -114,6 +122,22 @@ class Scheme(Stored):
     def can_end(self, never: float) -> bool:
         """Whether a test comes to an end, if this share of the units never fails."""
         return not never
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        """How many of n units are expected on test at ages with these cumulative hazards. Without
+        it, a test's information is simulated, to about 1%."""
+        raise NotImplementedError
+
+    def information(self, dist: Distribution, n: int) -> np.ndarray:
+        if type(self).at_risk is Scheme.at_risk:
+            return information.of_samples(dist, self._simulated(dist, n))
+        return information.of_units_at_risk(dist, functools.partial(self.at_risk, dist, n))
+
+    def expected_failures(self, dist: Distribution, n: int) -> float:
+        if type(self).at_risk is Scheme.at_risk:
+            samples = self._simulated(dist, n)
+            return float((samples.counts * samples.event).sum(axis=1).mean())
+        return information.expected_failures(dist, functools.partial(self.at_risk, dist, n))
 
     def rows(self, n: int) -> int:
         """About how many rows a sample of n units has."""
@@ -133,6 +157,22 @@ class Scheme(Stored):
             return samples
         has_intervals = ((samples.lower < samples.upper) & (samples.upper < np.inf)).any()
         return dataclasses.replace(samples, bracketed=bool(has_intervals))
+
+    def expected_information(self, dist: Distribution, n: int | None) -> np.ndarray:
+        """`dist.fisher_information`, for each of its sets of parameters."""
+        n = self.checked_size(1 if n is None and not (self.units or self.counts_failures) else n)
+        with refuse_tracers("The parameters of a test"):
+            values = np.stack(np.broadcast_arrays(*map(np.asarray, values_of(dist))), axis=-1)
+        found = np.empty((*values.shape, values.shape[-1]))
+        for index in np.ndindex(values.shape[:-1]):
+            self.check_lifetimes(one := type(dist)(*values[index]))
+            with np.errstate(all="ignore"):
+                found[index] = self.information(one, n)
+        return found
+
+    def _simulated(self, dist: Distribution, n: int) -> Samples:
+        reps = min(_SIMULATED, max(100 * _SIMULATED // self.rows(n), 2000))
+        return self.draw(dist, GeneratorDraws(np.random.default_rng(0), reps, n))
 
     def checked_size(self, n: Any) -> int:
         """A user's n; None stands for the scheme's own."""
@@ -176,6 +216,21 @@ class Complete(Scheme):
 
     def observe(self, dist: Distribution, draws: Draws) -> Samples:
         return draws.lifetimes(dist)
+
+    def at_risk(self, dist: Distribution, n: int, ages: Any, hazards: Any) -> Any:
+        return n * np.exp(-hazards)
+
+    def information(self, dist: Distribution, n: int) -> np.ndarray:
+        return dist.fisher_information(n=n)
+
+
+def before_failure(count: Any, n: Any, hazards: Any) -> Any:
+    """How many of n units are expected alive, in a test that stops at failure number `count`."""
+    from scipy.special import betainc
+
+    alive = np.exp(-hazards)
+    goes_on = betainc(np.maximum(n - count, 1), count, alive)  # fewer of the others have failed
+    return n * alive * np.where(count < n, goes_on, 1)
 
 
 def failures_in(data: Lifetimes) -> int:

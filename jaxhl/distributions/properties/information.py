@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxhl.arguments import whole_number
 from jaxhl.distributions.declarations import has_threshold
 from jaxhl.distributions.functions import Functions, Values
 from jaxhl.distributions.properties.kernels import (
@@ -57,13 +58,35 @@ class Information(Properties):
         """
         return self._each(_renyi_entropy, order)
 
+    @derived(q=_ORDER)
+    def tsallis_entropy(self, q: Any) -> Any:
+        """Tsallis's entropy, which is Shannon's at q = 1.
+
+        Args:
+            q: A finite number, 0 or more.
+
+        Returns:
+            (1 - integral of f^q) / (q - 1).
+
+        Examples:
+            >>> float(hl.Weibull(2, 3).tsallis_entropy(2).round(4))
+            0.7911
+        """
+        xp, renyi = self._xp, self.renyi_entropy(q)
+        gap = xp.where(q == 1, 1, 1 - q)
+        return xp.where(q == 1, renyi, xp.expm1(gap * renyi) / gap)
+
     @derived()
-    def fisher_information(self) -> Any:
-        """The expected information of one observation.
+    def fisher_information(self, censoring: Any = None, n: int | None = None) -> Any:
+        """The expected information of one observation, or of a test of n units.
 
         If a parameter moves an end of the support, and the density does not vanish there faster
         than the distance to it, its diagonal entry is `inf` and the rest of its row and column NaN.
         One that moves a component's end inside the support has NaN throughout.
+
+        Args:
+            censoring: A scheme from `hl.censoring`. It needs concrete parameters.
+            n: The number of units. By default it is 1, or what the scheme settles.
 
         Returns:
             E[score score']; the last two axes follow `param_names`.
@@ -72,7 +95,14 @@ class Information(Properties):
             >>> hl.Weibull(2, 3).fisher_information().round(3).tolist()
             [[0.456, -0.141], [-0.141, 0.444]]
         """
-        return self._each(_fisher_information)
+        if censoring is None:
+            return self._each(_fisher_information) * (1 if n is None else whole_number(n, "n"))
+        if not hasattr(censoring, "expected_information"):
+            raise TypeError(
+                "censoring must be a scheme of hl.censoring, such as type1(500) or random(0.2); "
+                f"not {censoring!r:.60}."
+            )
+        return censoring.expected_information(self, n)
 
 
 def _over_argument(function: Callable[[Array], Array], y: Array, c1: float, c2: float) -> Array:
