@@ -8,6 +8,7 @@ from jaxhl.distributions.catalogue import *  # noqa: F403
 from jaxhl.distributions.composition import competing, cured, mixture, scaled, shifted
 from jaxhl.distributions.custom import custom, family
 from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.piecewise import piecewise
 from jaxhl.distributions.registry import model, models
 from jaxhl.distributions.splines import spline
 from jaxhl.errors import DataError, DataWarning, FitWarning
@@ -71,6 +72,7 @@ __all__ = [
     "mixture",
     "model",
     "models",
+    "piecewise",
     "plan",
     "plots",
     "posterior",

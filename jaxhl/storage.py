@@ -26,6 +26,7 @@ _HOMES = {
     "distributions.custom.making": "build build_generator",
     "distributions.distribution": "generate",
     "distributions.parametric": "_restored",
+    "distributions.piecewise": "_piecewise",
     "distributions.splines": "_spline",
     "estimation.estimator": "PureEstimate",
     "inference.goodness": "GoodnessOfFit",

@@ -197,6 +197,14 @@ def tilt(G, a):
     return (1 - exp(-a * G)) / (1 - exp(-a)) if a.value else G
 
 
+def generalized_f(x, mu, sigma, q, p):
+    if not p.value:
+        return generalized_gamma(x, mu, sigma, q)
+    d = (q * q + 2 * p) ** 0.5
+    a, b = 2 / (d * d + q * d), 2 / (d * d - q * d)
+    return regularized_beta(share(a * exp(d * (log(x) - mu) / sigma), b), a, b)
+
+
 def generalized_gamma(x, mu, sigma, q):
     w = (log(x) - mu) / sigma
     if not q.value:
@@ -345,4 +353,5 @@ MODELS = {
     "Rayleigh": lambda x, scale: 1 - exp(-((x / scale) ** 2)),
     "ChiSquare": lambda x, df: regularized_gamma(x / 2, df / 2),
     "FisherF": lambda x, df1, df2: regularized_beta(share(df1 * x, df2), df1 / 2, df2 / 2),
+    "GeneralizedF": generalized_f,
 }

@@ -49,6 +49,11 @@ def has_fixed_times(model: Model) -> bool:
     return model._has_fixed_times
 
 
+def has_jumps(model: Model) -> bool:
+    """Whether its density jumps at fixed times, so that no change of time scale is smooth."""
+    return model._has_jumps or any(has_jumps(part) for part, _ in model._parts)
+
+
 def has_mass_at_infinity(model: Model) -> bool:
     """Whether it may, at some values of its parameters. `chain.top()` says how much."""
     return model._outline().leaks
@@ -74,11 +79,13 @@ def formula_faults(model: Model, links: np.ndarray) -> list[str | None]:
 
 
 def has_breaks(model: Model) -> bool:
-    """Whether a component's support may start or end inside the whole's."""
+    """Whether the density may jump inside the support, as where a component's starts or ends."""
     parts = [part for part, _ in model._parts]
     ends = sum(part._outline().bounded for part in parts)
     starts = len(parts) > 1 and any(map(has_threshold, parts))
-    return starts or ends > model._outline().bounded or any(map(has_breaks, parts))
+    return (
+        model._has_jumps or starts or ends > model._outline().bounded or any(map(has_breaks, parts))
+    )
 
 
 def retimed(model: Model, links: Any, log_factor: Any) -> Any:
@@ -165,7 +172,7 @@ def _origins(model: Model, log_time: Any, sharper: np.ndarray, turn: int) -> Any
     if not model._parts:
         # A spline's coefficients, and other shapes of either sign, keep to their valid origin.
         shapes = [each.low == 0 and not each.dimension for each in declared]
-        return retimed(model, np.multiply.outer(shapes, sharper), log_time)
+        return retimed(model, np.multiply.outer(shapes, sharper) + model._origin, log_time)
     rows = [0 * log_time] * len(declared)
     if len(model._parts) == 2:
         apart, weight, *sharpers = np.roll(_SPLITS, turn, axis=0).T.reshape(-1, *sharper.shape)

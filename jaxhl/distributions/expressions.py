@@ -42,6 +42,14 @@ def spline_arguments(arguments: list[str]) -> dict[str, Any]:
     return found
 
 
+def breaks(arguments: list[str]) -> list[float]:
+    """Those in `piecewise([1, 2])`."""
+    found = _numbers(arguments[0].removeprefix("breaks=")) if len(arguments) == 1 else None
+    if not found:
+        raise ValueError("piecewise takes a list of numbers as its breaks: piecewise([1, 2]).")
+    return found
+
+
 def _numbers(text: str) -> list[float] | None:
     try:
         is_list = text[:1] in _CLOSERS and text[-1] == _CLOSERS[text[0]]

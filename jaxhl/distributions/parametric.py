@@ -53,6 +53,10 @@ class Parametric(metaclass=ModelType):
     """Where its own parameters are those of a user's formula: what checks that at other values."""
     _has_fixed_times: ClassVar[bool] = False
     """Whether its definition holds times, as a spline's does, which are in the data's own unit."""
+    _has_jumps: ClassVar[bool] = False
+    """Whether the density jumps at some of those times."""
+    _origin: ClassVar[float] = 0.0
+    """Where those times put the links that a search starts from."""
 
     def __init_subclass__(cls) -> None:
         declared = {

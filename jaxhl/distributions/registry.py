@@ -8,6 +8,7 @@ from jaxhl.distributions import catalogue, expressions, generators, splines
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.combinations import competing, cured, mixture, scaled, shifted
 from jaxhl.distributions.distribution import Distribution, Model, check_layers, generate
+from jaxhl.distributions.piecewise import piecewise
 from jaxhl.errors import unknown
 from jaxhl.spelling import plain
 
@@ -22,7 +23,7 @@ GENERATORS: dict[str, Callable[..., Chain]] = {
 _COMBINATIONS: dict[str, Callable[..., Model]] = {
     make.__name__: make for make in (scaled, shifted, cured, mixture, competing)
 }
-_MAKERS = [*_COMBINATIONS, "spline", *GENERATORS]
+_MAKERS = [*_COMBINATIONS, "spline", "piecewise", *GENERATORS]
 PAPER_NAMES = {
     "ExpHL": "ExponentiatedHL",
     "EHLD": "ExponentiatedHL",
@@ -124,6 +125,8 @@ def parsed(text: str, own: Callable[[str, bool], Any] = lambda *_: None, depth: 
         raise unknown("family", name, _MAKERS, strict=True)
     if maker == "spline":
         return splines.spline(**expressions.spline_arguments(arguments))
+    if maker == "piecewise":
+        return piecewise(expressions.breaks(arguments))
     if len(arguments) != _count(maker) or not all(arguments):
         wanted = "one model" if _count(maker) == 1 else "two models"
         raise ValueError(f"{maker} takes {wanted}, as in {_example(maker)}; not {text!r:.200}.")
@@ -144,5 +147,5 @@ def _count(maker: str) -> int:
 
 
 def _example(maker: str) -> str:
-    arguments = ["[1, 2, 5]"] if maker == "spline" else ["Weibull"] * _count(maker)
+    arguments = ["[1, 2, 5]"] if maker in ("spline", "piecewise") else ["Weibull"] * _count(maker)
     return f"{maker}({', '.join(arguments)})"

@@ -29,18 +29,23 @@ from jaxhl.numerics.jets import Real, select, smooth, value_of
 from jaxhl.numerics.precision import as_real, namespace
 
 MAX_KNOTS = 12  # a fit's program grows as the square of their number
-_SCALES = {"hazard": (H, "log cumulative hazard"), "odds": (Z, "log-odds")}
+_SCALES = {
+    "hazard": (H, "log cumulative hazard"),
+    "odds": (Z, "log-odds"),
+    "normal": (LOG_X, "probit of the cdf"),
+}
 _SLOPE_AT_ORIGIN = 2.0
 
 
 def spline(knots: Any, scale: str = "hazard") -> Model:
     """Royston and Parmar's model (2002): a natural cubic spline of log time.
 
-    With two knots it is the Weibull, or on the odds scale the log-logistic.
+    With two knots it is the Weibull, or on the other scales the log-logistic and the log-normal.
 
     Args:
         knots: 2 to 12 increasing times, both ends included, such as those of `spline_knots`.
-        scale: What the spline is: the log cumulative "hazard", or the log "odds" of failure.
+        scale: What the spline is: the log cumulative "hazard", the log "odds" of failure, or the
+            "normal" quantile of the cdf.
 
     Returns:
         A model with a parameter for each knot.
@@ -54,25 +59,25 @@ def spline(knots: Any, scale: str = "hazard") -> Model:
     """
     if not isinstance(scale, str) or scale not in _SCALES:
         raise unknown("scale of a spline", scale, _SCALES)
-    return _spline(_checked(knots), scale)
-
-
-def _checked(knots: Any) -> tuple[float, ...]:
-    try:
-        times = np.asarray(as_real(knots), np.float64)
-    except (TypeError, ValueError):
-        times = np.zeros(())
-    if times.ndim != 1:
-        raise ValueError(f"The knots must be a list of times, not {knots!r:.60}.")
-    if not 2 <= len(times) <= MAX_KNOTS:
+    if not 2 <= len(times := checked_times(knots, "knots")) <= MAX_KNOTS:
         raise ValueError(
             f"A spline takes from 2 to {MAX_KNOTS} knots, both ends included; not {len(times)}."
         )
+    return _spline(times, scale)
+
+
+def checked_times(given: Any, name: str) -> tuple[float, ...]:
+    try:
+        times = np.asarray(as_real(given), np.float64)
+    except (TypeError, ValueError):
+        times = np.zeros(())
+    if times.ndim != 1:
+        raise ValueError(f"The {name} must be a list of times, not {given!r:.60}.")
     for time in times[~((times > 0) & (times < math.inf))]:
-        raise ValueError(f"The knots are times, so must be positive and finite; not {time:g}.")
+        raise ValueError(f"The {name} are times, so must be positive and finite; not {time:g}.")
     for i in np.flatnonzero(np.diff(np.log(times)) < 1e-9):
         raise ValueError(
-            f"The knots must be in increasing order, with none repeated; but {times[i + 1]:g} "
+            f"The {name} must be in increasing order, with none repeated; but {times[i + 1]:g} "
             f"follows {times[i]:g}."
         )
     return tuple(times.tolist())
@@ -84,7 +89,8 @@ def _spline(knots: tuple[float, ...], scale: str) -> Model:
 
     def chain(*gammas: Real) -> Chain:
         to_u = steps.scale(basis.centre) | steps.stretch(LOG_X, LOG_X, basis.stretch)
-        return to_u | link(Step(LOG_X, target, basis.forward, gammas))
+        whole = to_u | link(Step(LOG_X, target, basis.forward, gammas))
+        return whole | steps.normal() if scale == "normal" else whole
 
     name = f"spline({list(knots)}{'' if scale == 'hazard' else f', {scale!r}'})"
     return define(

@@ -116,6 +116,17 @@ def prentice(q: Real) -> Chain:
     return link(Step(LOG_X, Z, special.prentice_log_odds, (q,), None, special.prentice_log_density))
 
 
+def generalized_f(q: Real, p: Real) -> Chain:
+    """Fisher's F law of x^d, for d = sqrt(q² + 2 p). As p falls to 0 it becomes `prentice`."""
+    p = p + 1e-13  # which changes no digit that rounding leaves
+    d, is_positive = exp(log(q * q + 2 * p) / 2), value_of(q) > 0
+    wide = d + select(is_positive, q, -q)
+    plus, minus = select(is_positive, wide, 2 * p / wide), select(is_positive, 2 * p / wide, wide)
+    shapes = 2 / (d * plus), 2 / (d * minus)
+    odds = stretch(LOG_X, Z, d) | shift(Z, times=minus, over=plus)
+    return odds | link(Step(Z, Z, special.beta_log_odds, shapes, None, special.beta_log_density))
+
+
 def inverse_gaussian(mu: Real, lam: Real) -> Chain:
     """The time at which a Brownian motion with drift first reaches a level: mean mu, shape lam."""
 

@@ -109,7 +109,8 @@ def on_host(
         if (error < 1e-11).all():
             break
         worst = table[3].argmax(axis=0)[None, None]
-        parts = panels(*np.take_along_axis(table[:2], worst, 1)[:, 0], _PARTS)
+        start, stop = np.take_along_axis(table[:2], worst, 1)[:, 0]
+        parts = panels(start, stop, _PARTS)
         np.put_along_axis(table, worst, parts[:, :1], 1)
         table = np.concatenate([table, parts[:, 1:]], axis=1)
     return table[2].sum(axis=0), error

@@ -21,9 +21,8 @@ _LONGEST_KEY = 28  # characters that the legend of one of four panels can hold
 
 def symbol(name: str) -> str:
     """A parameter or a quantity, as an article prints it."""
-    stem, mark, number = name.rpartition("_")
-    if mark and stem in _GREEK and number.isdecimal():
-        return _GREEK[stem] + number.translate(_SUBSCRIPTS)
+    if (numbered := re.fullmatch(r"([a-z]+)_?([0-9]+)", name)) and numbered[1] in _GREEK:
+        return _GREEK[numbered[1]] + numbered[2].translate(_SUBSCRIPTS)
     function, bracket, rest = name.partition("(")
     if bracket and function in _FUNCTIONS:
         return _FUNCTIONS[function] + bracket + rest
@@ -33,6 +32,11 @@ def symbol(name: str) -> str:
 def in_symbols(text: str) -> str:
     """With a symbol for each name that is given a value or a prior."""
     return re.sub(r"\b\w+(?= ?[=~])", lambda name: symbol(name[0]), text)
+
+
+def in_formula(text: str) -> str:
+    """With a symbol for every name, as in "alpha × lam"."""
+    return re.sub(r"\w+", lambda name: symbol(name[0]), text)
 
 
 def method(name: str) -> str:

@@ -120,7 +120,7 @@ class ModelVerdict(Verdict):
         )
 
     def _wall(self) -> str:
-        is_spline = declarations.has_fixed_times(self.model)
+        is_spline = declarations.has_fixed_times(self.model) > declarations.has_jumps(self.model)
         causes = {
             "a component shrinks to a spike on a few observations": declarations.has_components(
                 self.model

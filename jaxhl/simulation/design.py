@@ -74,7 +74,7 @@ class Design:
         of: Any = None,
     ) -> Self:
         """A design from a user's arguments."""
-        dists, tests = _several(dist, "dist", one_distribution), _tests(censoring, n)
+        dists, tests = _several(dist, "dist", one_distribution), tests_of(censoring, n)
         methods = _methods(methods)
         normal_quantile(level)
         if interval not in WALD + REFITTING:
@@ -193,7 +193,7 @@ def _methods(given: Any) -> tuple[str | Bayes, ...]:
     return tuple(methods)
 
 
-def _tests(censoring: Any, n: Any) -> list[tuple[str | None, Scheme, int]]:
+def tests_of(censoring: Any, n: Any) -> list[tuple[str | None, Scheme, int]]:
     """Each scheme with its label, at each of its sizes."""
     check = functools.partial(whole_number, name="n", most=limits.STUDY_N)
     sizes = [None] if n is None else _several(n, "n", check)
@@ -205,14 +205,14 @@ def _tests(censoring: Any, n: Any) -> list[tuple[str | None, Scheme, int]]:
         raise ValueError("censoring must have at least one scheme, and no label twice.")
     tests: list[tuple[str | None, Scheme, int]] = []
     for label, scheme in schemes.items():
-        own = sizes if scheme.units is None else [x for x in sizes if _suits(scheme, x)] or [None]
+        own = sizes if scheme.units is None else [x for x in sizes if suits(scheme, x)] or [None]
         tests += [(label, scheme, scheme.checked_size(size)) for size in own]
     if unused := [size for size in sizes if size and size not in {n for *_, n in tests}]:
         raise ValueError(f"No scheme takes n = {unused[0]}. These settle their own: leave out n.")
     return tests
 
 
-def _suits(scheme: Scheme, n: int | None) -> bool:
+def suits(scheme: Scheme, n: int | None) -> bool:
     try:
         scheme.checked_size(n)
     except ValueError:

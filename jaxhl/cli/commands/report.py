@@ -19,6 +19,7 @@ def define(parser: argparse.ArgumentParser) -> None:
     add("--rivals", help=rivals, **flags.LIST)
     add("--fixed", help="hold these parameters of the model", **flags.PAIRS)
     add("--params", help="a case to plot, tabulate and study; repeat for more", **flags.PAIRS)
+    flags.bayes(parser)
     flags.level(parser)
     add("--title", metavar="TEXT", help="default: the model's name")
     flags.running(parser)
@@ -29,10 +30,12 @@ def define(parser: argparse.ArgumentParser) -> None:
     add("--reps", type=values.whole(0), default=1000, metavar="N", help=reps)
     add("--methods", "--method", help=f"any of {flags.METHODS}", **flags.LIST)
     add("--seed", type=values.whole(0), default=0, metavar="N", help="default 0")
+    flags.censoring(parser)
     flags.reader(parser, "reading each file")
 
 
 def run(args: argparse.Namespace) -> None:
+    from jaxhl.cli import spellings
     from jaxhl.cli.models import Models
     from jaxhl.reading.options import Options
     from jaxhl.report.document import writing
@@ -49,6 +52,9 @@ def run(args: argparse.Namespace) -> None:
         named(args.model),
         rivals=args.rivals and list(map(named, args.rivals)),
         methods=list(map(str.lower, args.methods or ["mle"])),
+        prior=args.prior and spellings.priors(args.prior),
+        loss=args.loss,
+        censoring=spellings.schemes(args.censoring),
         **{k: getattr(args, k) for k in ("fixed", "params", "n", "reps", "seed", "level", "title")},
     )
     sources = gathered(args.files, Options.of(**args.reading))

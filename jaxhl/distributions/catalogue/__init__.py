@@ -48,6 +48,7 @@ from jaxhl.distributions.catalogue.further import (
     Chen,
     ChiSquare,
     FisherF,
+    GeneralizedF,
     GeneralizedGamma,
     Gompertz,
     InverseGaussian,
@@ -112,4 +113,5 @@ __all__ = [  # noqa: RUF022
     "Rayleigh",
     "ChiSquare",
     "FisherF",
+    "GeneralizedF",
 ]

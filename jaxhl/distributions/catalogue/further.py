@@ -20,6 +20,7 @@ from jaxhl.distributions.scales import LOG_X, H, Z
 from jaxhl.distributions.steps import (
     exponential_hazard,
     gamma,
+    generalized_f,
     inverse_gaussian,
     linear_hazard,
     log_logistic,
@@ -170,3 +171,21 @@ class FisherF(Distribution):
     def chain(self) -> Chain:
         odds = log_logistic() | shift(Z, times=self.df1, over=self.df2)
         return odds | beta(self.df1 / 2, self.df2 / 2)
+
+
+class GeneralizedF(Distribution):
+    """Generalized F (Prentice, 1975).
+
+    F(x) = I(a T / (a T + b); a, b), with T = exp(d (log x - mu) / sigma) and a = 2 / (d² + q d)
+    and b = 2 / (d² - q d) and d = sqrt(q² + 2 p).
+
+    It is the generalized gamma at p = 0, and the log-logistic at q = 0 and p = 1.
+    """
+
+    mu: LogTime
+    sigma: Positive
+    q: AnySign
+    p: Annotated[Any, Parameter(closed=(0.0,))]
+
+    def chain(self) -> Chain:
+        return standardized(self.mu, self.sigma) | generalized_f(self.q, self.p)

@@ -64,7 +64,7 @@ def checked(
         raise ValueError(f"The {what}'s name must be one line of text, not {name!r:.60}.")
     given = {kind: each for kind, each in functions.items() if each is not None or is_family}
     if len(given) != 1:
-        raise ValueError(f"{name}: give exactly one of cdf, logsf and cumhazard.")
+        raise ValueError(f"{name}: give exactly one of cdf, sf, logsf and cumhazard.")
     [(kind, function)] = given.items()
     if not callable(function):
         raise TypeError(f"{name}: {kind} must be a function, not {function!r:.60}.")
@@ -75,9 +75,10 @@ def checked(
 
 
 def formula_of(definition: Definition) -> CustomFormula:
-    return CustomFormula(
-        _traceable(definition), definition.kind, _end(definition), definition.is_family
-    )
+    function, kind, end = traceable(definition), definition.kind, _end(definition)
+    if kind == "sf":
+        return CustomFormula(lambda *given: 1 - function(*given), "cdf", end, is_complement=True)
+    return CustomFormula(function, kind, end, definition.is_family)
 
 
 def _signature(function: Function) -> inspect.Signature | None:
@@ -143,7 +144,7 @@ def _end(definition: Definition) -> Function | None:
     return lambda *values: values[list(parameters).index(upper)]
 
 
-def _traceable(definition: Definition) -> Function:
+def traceable(definition: Definition) -> Function:
     """The function, taking the parameters in the model's order; checked by tracing it once."""
     names, signature = list(definition.parameters), _signature(definition.function)
     subject = f"The {definition.kind} of {definition.name}"

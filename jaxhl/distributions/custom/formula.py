@@ -29,6 +29,8 @@ class CustomFormula:
     kind: str
     end: Callable[..., Real] | None
     is_family: bool = False
+    is_complement: bool = False
+    """Whether the user wrote 1 minus the function."""
 
     @property
     def source(self) -> Scale:
@@ -41,6 +43,10 @@ class CustomFormula:
     @property
     def variable(self) -> str:
         return "G" if self.is_family else "x"
+
+    def as_written(self, literal: Any) -> Any:
+        """The user's own value, from a cdf or a cumulative hazard."""
+        return 1 - literal if self.is_complement else -literal if self.kind == "logsf" else literal
 
     def x_at(self, u: Real, *params: Real, xp: Any) -> Real:
         return xp.exp(u) if self.end is None else self.end(*params) / (1 + xp.exp(-u))

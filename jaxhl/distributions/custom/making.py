@@ -34,11 +34,12 @@ def custom(
     cumhazard: Function | None = None,
     params: Params | None = None,
     upper: float | str | None = None,
+    sf: Function | None = None,
 ) -> Model:
     """A model from one `jax.numpy` function `f(x, a, b, ...)` of scalars.
 
-    Give one of `cdf`, `logsf` and `cumhazard`. The parameters are the function's arguments after
-    the first, and are positive unless `params` says otherwise. The support starts at 0.
+    Give one of `cdf`, `sf`, `logsf` and `cumhazard`. The parameters are the function's arguments
+    after the first, and are positive unless `params` says otherwise. The support starts at 0.
 
     Args:
         name: The model's name.
@@ -48,6 +49,7 @@ def custom(
         params: Names for the parameters, or a dict of the range `(low, high)` of each that is not
             positive.
         upper: Where the support ends, if it does: a number, or the name of a parameter.
+        sf: The survival function.
 
     Returns:
         The model: a subclass of `Distribution`. It pickles if the function does.
@@ -59,7 +61,7 @@ def custom(
         >>> hl.custom("Unit", cdf=lambda x, a: x**a, upper=1).param_names
         ('a',)
     """
-    functions = {"cdf": cdf, "logsf": logsf, "cumhazard": cumhazard}
+    functions = {"cdf": cdf, "sf": sf, "logsf": logsf, "cumhazard": cumhazard}
     return build(checked(name, functions, params, upper))
 
 

@@ -142,7 +142,7 @@ class Survey:
     def _says(self, row: int, point: Point, among: np.ndarray) -> str:
         """The function's value at the most ordinary of some points."""
         i = np.argmin(np.where(among, abs(self._u[row]), np.inf))
-        value = -point.literal[i] if self.formula.kind == "logsf" else point.literal[i]
+        value = self.formula.as_written(point.literal[i])
         return f"it is {value + 0:.6g} at {self.time(row, self._u[row, i])}"
 
     def _undefined(self, row: int, point: Point) -> str | None:
@@ -169,17 +169,17 @@ class Survey:
         bad &= abs(point.log_odds) < 1e100
         if not bad.any():
             return None
-        verb = "increases" if self.formula.kind == "logsf" else "decreases"
+        verb = "increases" if self.formula.as_written(1) <= 0 else "decreases"
         return f"it {verb} in {self.formula.variable} where {self._says(row, point, bad)}."
 
     def _limits(self, row: int, point: Point) -> str | None:
-        limits = {"cdf": ("0", "1"), "logsf": ("0", "-inf"), "cumhazard": ("0", "inf")}
+        limits = 0, 1 if self.formula.kind == "cdf" else np.inf
         top = "grows" if self.formula.end is None else "reaches upper"
         top = "reaches 1" if self.formula.is_family else top
         for i, side, place in [(0, -1, "falls to 0"), (-1, 1, top)]:
             if point.error[i] < 1e-3 and side * point.log_odds[i] < FAR:
-                value = -point.literal[i] if self.formula.kind == "logsf" else point.literal[i]
-                wanted = limits[self.formula.kind][i]
+                value = self.formula.as_written(point.literal[i])
+                wanted = self.formula.as_written(limits[i])
                 place = f"{self.formula.variable} {place}"
                 return f"its limit as {place} is {value + 0:.6g}, and must be {wanted}."
         return None

@@ -3,7 +3,10 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any, Self
 
+from jaxhl.errors import held_warnings
 from jaxhl.fitting.compare import fit_all, ranking
+from jaxhl.fitting.posterior import posterior
+from jaxhl.inference.intervals.parameters import Intervals
 from jaxhl.report import names
 from jaxhl.report.document import nested, tails
 from jaxhl.report.document.request import Request
@@ -11,6 +14,7 @@ from jaxhl.report.document.sources import Source
 from jaxhl.report.document.theory import Theory
 from jaxhl.results import fit_lists
 from jaxhl.results.fit import Fit
+from jaxhl.results.posterior import Posterior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +29,8 @@ class Application:
     """Of the model's own row."""
     tests: list[nested.Test]
     tail: tails.Tail | None
+    limits: Intervals
+    posterior: Posterior | None
 
     @classmethod
     def of(cls, request: Request, theory: Theory, source: Source, fit: Fit) -> Self:
@@ -35,7 +41,14 @@ class Application:
         curves = {name: each for name, each in rivals.items() if has_curve(each)}
         tests = nested.tests(request.task, fit, theory, curves) if has_curve(fit) else []
         tail = tails.tail(fit.dist) if has_estimates(fit) else None
-        return cls(source, fit, ranking({label: fit} | rivals), label, tests, tail)
+        with held_warnings():  # the report has their reasons
+            method = "rstar" if is_regular(fit) else "transformed"
+            limits = fit.confint(request.level, method) if has_curve(fit) else Intervals()
+            found = None
+            if request.prior:
+                options: dict[str, Any] = {"fixed": request.fixed, "seed": request.seed}
+                found = posterior(request.model, source.data, request.prior, **options)
+        return cls(source, fit, ranking({label: fit} | rivals), label, tests, tail, limits, found)
 
     @property
     def own(self) -> "pd.Series":
@@ -49,6 +62,11 @@ class Application:
 def has_curve(fit: Any) -> bool:
     """Whether there is a fitted distribution, if only where a search stopped."""
     return isinstance(fit, Fit) and fit.status not in ("failed", "invalid_data")
+
+
+def is_regular(fit: Fit) -> bool:
+    """Whether the likelihood has one clear peak, from which its own intervals follow."""
+    return fit.status == "converged" and fit.needle is None
 
 
 def has_estimates(fit: Fit) -> bool:

@@ -5,8 +5,12 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from jaxhl.errors import FitWarning, optional, warn
-from jaxhl.report.tables import article, contents, pages
+from jaxhl.report import names
+from jaxhl.report.document import wording
+from jaxhl.report.tables import contents, kinds, pages
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
@@ -34,6 +38,12 @@ class Code:
 
 
 @dataclasses.dataclass(frozen=True)
+class Formula:
+    html: str
+    latex: str
+
+
+@dataclasses.dataclass(frozen=True)
 class TableBlock:
     html: str
     latex: str
@@ -52,7 +62,7 @@ class Figure:
         return f"figure-{self.name}.pdf"
 
 
-Block = Heading | Paragraph | Code | TableBlock | Figure
+Block = Heading | Paragraph | Code | Formula | TableBlock | Figure
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,14 +71,20 @@ class Section:
     blocks: Sequence[Block]
 
 
-def of_result(result: Any, label: str, **options: Any) -> TableBlock:
+def of_result(
+    result: Any, label: str, titles: Sequence[str], columns: Sequence[str], level: float = 0.95
+) -> TableBlock:
     """As `hl.table` sets it."""
-    options |= {"label": f"tab:{label}", "digits": DIGITS, "width": TEXT_WIDTH}
-    return TableBlock(*(article.table(result, format, **options) for format in ("html", "latex")))
 
+    def parts(style: contents.Style) -> list[pages.Part]:
+        style = dataclasses.replace(style, columns=columns, level=level)
+        found = zip(kinds.BY_KIND[kinds.kind_of(result)](result, style), titles, strict=True)
+        return [
+            dataclasses.replace(part, title=title, label=f"tab:{label}" + f"-{i}" * (i > 1))
+            for i, (part, title) in enumerate(found, 1)
+        ]
 
-class ParameterName(str):
-    """A parameter's name in a table, which LaTeX sets as its Greek letter, as `hl.table` does."""
+    return of_parts(parts)
 
 
 def of_rows(
@@ -81,23 +97,26 @@ def of_rows(
 ) -> TableBlock:
     import pandas as pd
 
-    def parts(style: contents.Style) -> list[pages.Part]:
-        def shown(value: Any) -> Any:
-            return style.symbol(value) if isinstance(value, ParameterName) else value
-
-        cells = [[shown(value) for value in row.values()] for row in rows]
-        frame = pd.DataFrame(cells, columns=list(map(shown, rows[0])), dtype=object)
-        return [pages.Part(frame, title, notes, keys, decimals or {}, label=f"tab:{label}")]
-
-    return of_parts(parts)
+    cells = [list(row.values()) for row in rows]
+    frame = pd.DataFrame(cells, columns=list(rows[0]), dtype=object)
+    part = pages.Part(frame, title, notes, keys, decimals or {}, label=f"tab:{label}")
+    return of_parts(lambda _: [part])
 
 
 def of_parts(parts: Callable[[contents.Style], list[pages.Part]]) -> TableBlock:
-    def set_in(format: str) -> str:
-        style = contents.Style(format == "latex", DIGITS, 0.95, None)
-        return pages.joined(parts(style), format, DIGITS, pages.Page(TEXT_WIDTH))
+    """The page and the LaTeX have the same tables: those of a printed article."""
+    printed = list(map(_in_words, parts(contents.Style(True, DIGITS, 0.95, None))))
+    page = pages.Page(TEXT_WIDTH)
+    return TableBlock(*(pages.joined(printed, each, DIGITS, page) for each in ("html", "latex")))
 
-    return TableBlock(set_in("html"), set_in("latex"))
+
+def _in_words(part: pages.Part) -> pages.Part:
+    def shown(value: Any) -> Any:
+        return wording.statuses(value) if isinstance(value, str) else value
+
+    frame = part.frame.copy()
+    frame.iloc[:, :] = np.frompyfunc(shown, 1, 1)(frame.to_numpy(object))
+    return dataclasses.replace(part, frame=frame, notes=list(map(wording.prose, part.notes)))
 
 
 def figure(name: str, caption: str, draw: Callable[[], "Drawing"]) -> Figure | Paragraph:
@@ -107,6 +126,8 @@ def figure(name: str, caption: str, draw: Callable[[], "Drawing"]) -> Figure | P
     try:
         with pyplot.ioff():
             drawing = draw()
+            for text in drawing.findobj(optional("matplotlib.text", "plot").Text):
+                text.set_text(wording.statuses(names.symbol(names.in_symbols(text.get_text()))))
             pdf = _saved(drawing, "pdf")
             drawing.set_layout_engine("none")  # laying it out takes half the time
             return Figure(name, caption, drawing.get_figwidth(), _saved(drawing, "svg"), pdf)

@@ -2,19 +2,22 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxhl.distributions.interface import parameters_of
+from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.report import verdicts
 from jaxhl.report.document import nested
 from jaxhl.report.document.applications import Application, has_curve
 from jaxhl.report.document.request import Request, assigned
 from jaxhl.report.document.studies import Outcome
 from jaxhl.report.document.theory import Theory
+from jaxhl.report.document.wording import prose, statuses
+from jaxhl.report.names import method as method_name
+from jaxhl.results.posterior_messages import unlearnt
 
 PROBLEM, CAUTION, SOUND = LEVELS = ("problem", "caution", "sound")
 MODEL = "The model"
@@ -57,6 +60,7 @@ def of_application(request: Request, theory: Theory, each: Application) -> list[
     found = [(CAUTION, "The file needs a second look.", remarks)] * bool(remarks)
     found += [*_standing(each), *_status(each, theory), *_rejection(request, each)]
     found += [*_precision(request, each), *_sub_models(request, each), *_moments(each)]
+    found += _posterior(each)
     return _about(each.source.label, [*found, *_lost_rivals(each)])
 
 
@@ -64,17 +68,18 @@ def of_study(outcome: Outcome) -> list[Finding]:
     plan, study = outcome.plan, outcome.study
     if study is None:
         return _about(plan.subject, [(CAUTION, "There is no study.", outcome.refusal)])
-    rows = study.summary()
-    own = plan.own_size or math.inf
-    n = min(plan.sizes, key=lambda size: abs(math.log(size / min(own, max(plan.sizes)))))
-    where = f"in the study at n = {n}" + f" (the data have {own})" * (n != own < math.inf)
-    found = []
-    for method, part in rows[rows["n"] == n].groupby("method", sort=False):
-        subject = f"{str(method).upper()} {where}"
-        level, headline, detail = _performance(type(plan.truth), part, subject, study.level)
-        if 2 * n < own < math.inf and level != SOUND:
-            detail += " At the data's own size it may do better."
-        found.append((level, headline, detail))
+    summary, own, found = study.summary(), plan.own_size or math.inf, []
+    for scheme, rows in summary.groupby(summary.get("scheme", 0 * summary["n"]), sort=False):
+        sizes = list(rows["n"].unique())
+        n = min(sizes, key=lambda size: abs(math.log(size / min(own, max(sizes)))))
+        where = f"in the study at n = {n}" + f" (the data have {own})" * (n != own < math.inf)
+        where += f" under scheme {scheme}" * ("scheme" in rows)
+        for method, part in rows[rows["n"] == n].groupby("method", sort=False):
+            subject = f"{method_name(str(method))} {where}"
+            level, headline, detail = _performance(type(plan.truth), part, subject, study.level)
+            if 2 * n < own < math.inf and level != SOUND:
+                detail += " At the data's own size it may do better."
+            found.append((level, headline, detail))
     return _about(plan.subject, found)
 
 
@@ -102,14 +107,8 @@ def _about(subject: str, found: Sequence[Words]) -> list[Finding]:
     return [Finding(level, subject, headline, detail) for level, headline, detail in found]
 
 
-def _without_advice(message: str) -> str:
-    """A fit's message, less the sentences that tell its user what to type next."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
-    return " ".join(each for each in sentences if not re.search(r"\w=|`|^Try |hl\.", each))
-
-
 def _status(each: Application, theory: Theory) -> Iterator[Words]:
-    fit, said, known = each.fit, _without_advice(each.fit.message), theory.identification
+    fit, said, known = each.fit, prose(each.fit.message), theory.identification
     headlines = {
         "invalid_data": "The model cannot be fitted to these data.",
         "failed": "The search found no maximum.",
@@ -120,7 +119,7 @@ def _status(each: Application, theory: Theory) -> Iterator[Words]:
     elif fit.status == "boundary" and fit._estimates.at_support.any():
         yield CAUTION, "The maximum is not a regular one.", said
     elif fit.status in headlines:
-        yield PROBLEM, headlines[fit.status], fit.message if not has_curve(fit) else said
+        yield PROBLEM, headlines[fit.status], said
     elif fit.status == "not_identified" and not (known and fit.rank >= known.rank):
         yield PROBLEM, "The maximum for these data is a ridge.", said
     elif fit.edge:
@@ -137,7 +136,7 @@ def _standing(each: Application) -> Iterator[Words]:
     name, best = min(rivals.iterrows(), key=lambda pair: _fair_aic(pair[1]))
     gap, doubt = _fair_aic(own) - _fair_aic(best), verdicts.doubt_of_row(best)
     detail = f"{name} has {_scores(best)}; {each.label} has {_scores(own)}."
-    detail += f" The fit of {name} is in doubt itself: {doubt}." * bool(doubt)
+    detail += f" The fit of {name} is in doubt itself: {statuses(doubt)}." * bool(doubt)
     at_edge = own["status"] == "boundary"
     detail += " The model's figures are those at the edge." * at_edge
     if gap > _CLEAR and _may_rise(own):
@@ -207,7 +206,7 @@ def _precision(request: Request, each: Application) -> Iterator[Words]:
     ranges = parameters_of(request.model)
     vague = {
         name: f"{name} from {low:.3g} to {high:.3g}"
-        for name, (low, high) in each.fit.confint(request.level).items()
+        for name, (low, high) in each.limits.items()
         if ranges[name].low == 0 and not ranges[name].exponent and high > _VAGUE * low
     }
     if vague:
@@ -250,10 +249,20 @@ def _moments(each: Application) -> Iterator[Words]:
         yield PROBLEM if absent[1] else CAUTION, f"The fitted distribution has no {names}.", detail
 
 
+def _posterior(each: Application) -> Iterator[Words]:
+    if (found := each.posterior) is None:
+        return
+    if found.status != "converged":
+        yield PROBLEM, "The posterior could not be computed.", prose(found.message)
+    elif names := unlearnt(found._sampled.take(0), found.prior):
+        headline = f"For {joined(names)}, the posterior is hardly more than the prior."
+        yield CAUTION, headline, "Another prior would give another estimate."
+
+
 def _lost_rivals(each: Application) -> Iterator[Words]:
     lost = each.rivals[each.rivals["aic"].isna()]
     for name, row in lost.iterrows():
-        yield CAUTION, f"The rival {name} is not ranked.", _without_advice(row["message"])
+        yield CAUTION, f"The rival {name} is not ranked.", prose(row["message"])
 
 
 def _performance(model: Any, rows: Any, where: str, level: float) -> Words:
@@ -267,11 +276,12 @@ def _performance(model: Any, rows: Any, where: str, level: float) -> Words:
     faults, lost = [], 1 - rows["used"].min() / reps
     if lost > _LOST:
         faults.append(f"{lost:.0%} of the fits reach no maximum, and are left out of its figures.")
+    kind = "Wald" if rows["method"].iloc[0] in METHODS else "credible"
     noise = _CHANCE * np.sqrt(level * (1 - level) / rows["used"])
     astray = rows[abs(rows["coverage"] - level) > np.maximum(_MISCOVERED, noise)]
     if len(astray):
         shares = [f"{row.coverage:.1%} for {row.parameter}" for row in astray.itertuples()]
-        faults.append(f"The {100 * level:g}% intervals cover {joined(shares)}.")
+        faults.append(f"The {100 * level:g}% {kind} intervals cover {joined(shares)}.")
     # A parameter of either sign may be near 0, so its bias is judged by its spread.
     signed = np.array([parameters_of(model)[name].low < 0 for name in rows["parameter"]])
     allowed = np.where(signed, 2 * rows["sd"], rows["true"]) * _BIASED
@@ -293,5 +303,5 @@ def _performance(model: Any, rows: Any, where: str, level: float) -> Words:
     detail = (
         f"It estimates {joined(list(rows['parameter']))} with no gross bias, in {reps:,} samples."
     )
-    detail += f" The {100 * level:g}% intervals cover {joined(shares, 'to')}." * bool(len(covered))
+    detail += f" Its {kind} intervals cover {joined(shares, 'to')}." * bool(len(covered))
     return SOUND, f"{where} shows no fault.", detail

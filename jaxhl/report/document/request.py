@@ -8,12 +8,16 @@ import numpy as np
 
 from jaxhl import limits
 from jaxhl.arguments import normal_quantile, whole_number
+from jaxhl.bayes.priors import Prior, priors_for
+from jaxhl.data.schemes.designed import as_scheme
 from jaxhl.distributions import registry
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.distributions.interface import parts_of
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.estimation.task import Task
 from jaxhl.report import names
+from jaxhl.simulation.bayes import Bayes
+from jaxhl.simulation.design import tests_of
 
 RIVALS = ("Weibull", "Gamma", "LogNormal", "LogLogistic")
 MOST_CASES = 12
@@ -27,10 +31,14 @@ class Request:
     sizes: tuple[int, ...]
     """Empty where each study chooses its own."""
     reps: int
-    methods: tuple[str, ...]
+    methods: tuple[str | Bayes, ...]
     seed: int
     level: float
     title: str | None
+    prior: Mapping[str, Prior] | None = None
+    losses: tuple[str, ...] = ()
+    censoring: Any = None
+    """A scheme, or a dict of them, for the studies; None leaves that to the data."""
 
     @classmethod
     def checked(
@@ -45,6 +53,9 @@ class Request:
         seed: Any,
         level: float,
         title: str | None,
+        prior: Any = None,
+        loss: Any = None,
+        censoring: Any = None,
     ) -> Self:
         task = Task.checked(model, fixed=fixed)
         task.check_shapes(None)
@@ -55,19 +66,32 @@ class Request:
         normal_quantile(level)
         if not (methods := _listed(methods)):
             raise ValueError("methods must list at least one method.")
-        for name in methods:
-            as_method(name)
+        if loss is not None and prior is None:
+            raise ValueError("A loss is for Bayes estimates, which need a prior.")
+        prior = None if prior is None else priors_for(task, prior)
+        bayes = [Bayes(prior, each) for each in _listed(loss) or ["squared"]] if prior else []
+        for each in methods:
+            priors_for(task, each.prior) if isinstance(each, Bayes) else as_method(each)
+        if isinstance(censoring, Mapping):
+            censoring = {str(label): as_scheme(each) for label, each in censoring.items()}
+        elif censoring is not None:
+            censoring = as_scheme(censoring)
         sizes = {whole_number(k, "n", task.least_distinct, limits.STUDY_N) for k in _listed(n)}
+        if sizes:
+            tests_of(censoring, sorted(sizes))
         return cls(
             task,
             tuple(each for each in others if each is not task.model or task.fixed),
             _cases(task, _listed(params)),
             tuple(sorted(sizes)),
             whole_number(reps, "reps", least=0),
-            tuple(dict.fromkeys(methods)),
+            tuple(dict.fromkeys([*methods, *bayes])),
             whole_number(seed, "seed", least=0),
             level,
             title,
+            prior,
+            tuple(dict.fromkeys(each.loss for each in bayes)),
+            censoring,
         )
 
     @property

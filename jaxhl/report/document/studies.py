@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.schemes import designed
-from jaxhl.data.schemes.scheme import Scheme, never_failing
+from jaxhl.data.schemes.scheme import Complete, Scheme, never_failing
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.estimation.objectives.methods import as_method
 from jaxhl.report.document import points, shapes
@@ -19,6 +19,8 @@ from jaxhl.report.document.applications import has_estimates
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.sources import Source
 from jaxhl.results.fit import Fit
+from jaxhl.simulation.bayes import Bayes
+from jaxhl.simulation.design import suits
 from jaxhl.simulation.run import simulate
 from jaxhl.simulation.study import Study
 
@@ -33,8 +35,9 @@ class Plan:
     """The label of a data set, or of a case."""
     truth: Distribution | None
     sizes: tuple[int, ...] = SIZES
-    methods: tuple[str, ...] = ()
-    censoring: Scheme | None = None
+    """Empty where the schemes settle them."""
+    methods: tuple[str | Bayes, ...] = ()
+    censoring: Any = None
     remarks: tuple[str, ...] = ()
     """How the samples are drawn; or why there is no `truth` to draw them from."""
     own_size: int | None = None
@@ -53,7 +56,7 @@ def plans(request: Request, sources: Sequence[Source], fits: Sequence[Fit]) -> l
         return []
     at_fits = [_at_fit(request, *pair) for pair in zip(sources, fits, strict=True)]
     return at_fits + [
-        Plan(f"Case {i}", case, request.sizes or SIZES, request.methods)
+        _planned(request, f"Case {i}", case, SIZES, None, [])
         for i, case in enumerate(request.cases, 1)
     ]
 
@@ -62,11 +65,14 @@ def run(request: Request, plan: Plan, folder: Path, reps: int, progress: Any) ->
     """Each study has a checkpoint of its own, so a changed one never meets an old one's results."""
     if plan.truth is None:
         return Outcome(plan, None, " ".join(plan.remarks))
-    settings: dict[str, Any] = {"n": plan.sizes, "methods": plan.methods, "seed": request.seed}
+    settings: dict[str, Any] = {"n": plan.sizes or None, "methods": plan.methods}
+    settings["seed"] = request.seed
     settings |= {"fixed": request.fixed or None, "censoring": plan.censoring}
     curve = [f"{x:.9g}" for x in points.finite_quantiles(plan.truth, _SHARES)]
     values = [float(value) for value in plan.truth.params.values()]
     key = hashlib.sha256(repr([repr(plan.truth), values, curve, settings]).encode()).hexdigest()
+    if any(isinstance(each, Bayes) for each in plan.methods):  # their limits are stored
+        key = hashlib.sha256(f"{key} {request.level}".encode()).hexdigest()
     settings |= {"checkpoint": folder / f"study-{key[:16]}", "progress": progress}
     try:
         return Outcome(plan, simulate(plan.truth, reps=reps, level=request.level, **settings))
@@ -83,13 +89,39 @@ def _at_fit(request: Request, source: Source, fit: Fit) -> Plan:
         return Plan(source.label, None, remarks=(reason,), own_size=source.data.n)
     data, truth = source.data, _as_printed(fit.dist, request)
     scheme, remark = _censoring(data, truth)
-    methods = tuple(m for m in request.methods if not scheme or as_method(m).takes_censoring)
     remarks = [remark, *_unlike(data)]
-    if left_out := [m.upper() for m in request.methods if m not in methods]:
+    plan = _planned(request, source.label, truth, _sizes(data.n), scheme, remarks)
+    return dataclasses.replace(plan, own_size=data.n)
+
+
+def _planned(
+    request: Request,
+    subject: str,
+    truth: Distribution,
+    sizes: tuple[int, ...],
+    censoring: Any,
+    remarks: list[str],
+) -> Plan:
+    """With these sizes and this censoring, unless the request has its own."""
+    if request.censoring is not None:
+        censoring, remarks = request.censoring, []
+    schemes = censoring if isinstance(censoring, dict) else {None: designed.as_scheme(censoring)}
+    if request.censoring is not None:
+        remarks += [
+            f"Scheme {k} is {x}." if k else f"The samples have {x}." for k, x in schemes.items()
+        ]
+    is_censored = not all(isinstance(each, Complete) for each in schemes.values())
+
+    def serves(method: str | Bayes) -> bool:
+        return isinstance(method, Bayes) or not is_censored or as_method(method).takes_censoring
+
+    methods = tuple(filter(serves, request.methods))
+    if left_out := [str(each).upper() for each in request.methods if not serves(each)]:
         remarks.append(f"Censored samples cannot be fitted by {', '.join(left_out)}.")
-    sizes = request.sizes or _sizes(data.n)
+    free = [each for each in schemes.values() if each.units is None]
+    sizes = tuple(n for n in sizes if free and all(suits(each, n) for each in free))
     truth_if_any = truth if methods else None
-    return Plan(source.label, truth_if_any, sizes, methods, scheme, tuple(remarks), data.n)
+    return Plan(subject, truth_if_any, request.sizes or sizes, methods, censoring, tuple(remarks))
 
 
 def _as_printed(dist: Distribution, request: Request) -> Distribution:

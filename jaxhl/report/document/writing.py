@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -9,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxhl import censoring as schemes
+from jaxhl.bayes.priors import DistributionPrior, Prior
+from jaxhl.data.schemes.scheme import Scheme
 from jaxhl.distributions import registry
-from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.errors import optional
 from jaxhl.fitting.fit import fit_one
 from jaxhl.reading.options import Options
@@ -28,6 +32,7 @@ from jaxhl.report.document.sources import Source, gathered
 from jaxhl.report.document.theory import Theory
 from jaxhl.report.escapes import one_line
 from jaxhl.runtime.threads import in_parallel
+from jaxhl.simulation.bayes import Bayes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,11 +59,14 @@ def write_report(
     params: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
     n: int | Sequence[int] | None = None,
     reps: int = 1000,
-    methods: str | Sequence[str] = ("mle",),
+    methods: str | Sequence[Any] = ("mle",),
     seed: int = 0,
     level: float = 0.95,
     title: str | None = None,
     progress: bool | str = "auto",
+    prior: Mapping[str, Any] | None = None,
+    loss: str | Sequence[str] | None = None,
+    censoring: Any = None,
 ) -> Report:
     """Write `report.html`, `report.tex` and their figures: an article's analysis of one model.
 
@@ -72,11 +80,15 @@ def write_report(
         n: The studies' sample sizes. By default 25, 50 and 100; the data's own, if at most 128,
             replaces the nearest.
         reps: The studies' replicates. 0 leaves the studies out.
-        methods: The studies' estimators. The data are always fitted by maximum likelihood.
+        methods: The studies' estimators; several are ranked. The data are always fitted by maximum
+            likelihood.
         seed: The studies' seed.
         level: That of the intervals. Tests are at 1 - level.
         title: By default the model's name.
         progress: Whether to report on standard error; "auto" does on a terminal or in a notebook.
+        prior: As for `hl.posterior`. It adds Bayes estimates to each data set and each study.
+        loss: One or several of `Posterior.estimate`'s, for those. The default is `"squared"`.
+        censoring: As for `hl.simulate`. By default the studies are censored as the data are.
 
     Returns:
         The paths `html`, `tex` and `figures`, and the `verdicts`. Each of those has a `level`, a
@@ -90,7 +102,9 @@ def write_report(
         >>> report.html.name
         'report.html'
     """
-    request = Request.checked(model, rivals, fixed, params, n, reps, methods, seed, level, title)
+    request = Request.checked(
+        model, rivals, fixed, params, n, reps, methods, seed, level, title, prior, loss, censoring
+    )
     if progress not in ("auto", True, False):
         raise ValueError(f"progress must be True, False or 'auto'; not {progress!r}.")
     optional("matplotlib", "plot")
@@ -164,7 +178,32 @@ def _call(request: Request, sources: Sequence[Source], folder: Any) -> str:
     given = {"fixed": request.fixed, "params": cases, "n": list(request.sizes)}
     settings = {name: value for name, value in (given | {"title": request.title}).items() if value}
     settings |= {name: getattr(request, name) for name in ("reps", "methods", "seed", "level")}
+    settings["methods"] = tuple(x for x in request.methods if isinstance(x, str))
     arguments = [named(request.model), f"{{{data}}}", repr(os.fspath(folder))]
     arguments += [f"rivals=[{', '.join(map(named, request.rivals))}]"]
     arguments += [f"{name}={value!r}" for name, value in settings.items()]
+    added = [x for x in request.methods if isinstance(x, Bayes) and x.prior != request.prior]
+    if added:
+        arguments[-3] += f" + <{'; '.join(str(each.label) for each in added)}>"
+    if request.prior:
+        arguments += [f"prior={_spelled(request.prior)}", f"loss={list(request.losses)}"]
+    if request.censoring is not None:
+        arguments.append(f"censoring={_spelled(request.censoring)}")
     return "\n".join(["hl.write_report(", *(f"    {each}," for each in arguments), ")"])
+
+
+def _spelled(given: Any) -> str:
+    """A prior, a scheme, or a dict of those, as it is made."""
+    if isinstance(given, Mapping):
+        return "{" + ", ".join(f"{k!r}: {_spelled(x)}" for k, x in given.items()) + "}"
+    if isinstance(given, DistributionPrior | Distribution):
+        return f"hl.{given!r}"
+    if isinstance(given, Prior):
+        return f"hl.priors.{given!r}"
+    if not isinstance(given, Scheme):
+        return repr(given)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(given).__name__).lower()
+    name = {"type_i": "type1", "type_ii": "type2"}.get(name, re.sub("^random.*", "random", name))
+    if name not in schemes.__all__:
+        return "None" if name == "complete" else f"<{given}>"
+    return f"hl.censoring.{name}({', '.join(map(_spelled, vars(given).values()))})"

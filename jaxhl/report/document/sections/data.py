@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxhl import plots
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.report import verdicts
-from jaxhl.report.document import blocks, nested
-from jaxhl.report.document.applications import Application, has_curve, has_estimates
-from jaxhl.report.document.blocks import Block, Heading, Paragraph, ParameterName, Section
+from jaxhl.errors import held_warnings
+from jaxhl.report import names, verdicts
+from jaxhl.report.document import blocks, nested, wording
+from jaxhl.report.document.applications import Application, has_curve, has_estimates, is_regular
+from jaxhl.report.document.blocks import Block, Heading, Paragraph, Section
 from jaxhl.report.document.request import Request, assigned
 from jaxhl.report.document.theory import Theory
 from jaxhl.report.plots import figures
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
 _PLOTTED = 6
 _QUARTILES = {"Q1": 0.25, "Median": 0.5, "Q3": 0.75}
 _LIVES = {"10% quantile (B10 life)": 0.1, "Median": 0.5, "90% quantile": 0.9}
+_BY_LIKELIHOOD = (
+    "Intervals are by the profile likelihood, with Barndorff-Nielsen's correction r* for small "
+    "samples where that applies. A limit at the end of its range, or a dash, means that the data "
+    "do not bound that side. Wald's intervals would cover less well."
+)
+_BY_WALD = "Intervals are Wald's, on a scale that keeps each within its range."
 _TTT = "The scaled total time on test: concave where the hazard rises, and convex where it falls."
 
 
@@ -36,7 +43,7 @@ def section(request: Request, theory: Theory, each: Application, number: int) ->
                 f"fit-{number}", caption, lambda: plots.diagnostics(each.fit, level=request.level)
             ),
         ]
-    return Section(each.source.label, parts)
+    return Section(each.source.label, [*parts, *_posterior(request, each, number)])
 
 
 def _sample(request: Request, each: Application, number: int) -> Iterator[Block]:
@@ -109,9 +116,9 @@ def _ranking(each: Application, number: int) -> Iterator[Block]:
     wanted += distances if each.source.data.is_complete else ["cvm", "ad", "ks"]
     columns = [name for name in wanted if ranked[name].notna().any()]
     titles = [f"Models of {label}, ranked by AIC", f"Estimates for {label}, with standard errors"]
-    yield blocks.of_result(ranked, f"ranking-{number}", title=titles, columns=columns)
+    yield blocks.of_result(ranked, f"ranking-{number}", titles, columns)
     for name, row in ranked[ranked["aic"].isna()].iterrows():
-        yield Paragraph(f"{name} is not ranked. {row['message']}")
+        yield Paragraph(f"{name} is not ranked. {wording.prose(row['message'])}")
     order = list(ranked.index[ranked["aic"].notna()])
     shown = [each.label] * (each.label in order) + [name for name in order if name != each.label]
     if shown[1:]:
@@ -126,26 +133,46 @@ def _estimates(request: Request, theory: Theory, each: Application, number: int)
     limits = (f"{100 * level:g}% low", f"{100 * level:g}% high")
     yield Heading("Estimates")
     rows = [
-        {"Quantity": ParameterName(name), "Estimate": row["estimate"]}
+        {"Quantity": names.symbol(str(name)), "Estimate": row["estimate"]}
         | ({"SE": "fixed"} if row["fixed"] else {"SE": row["se"]})
-        | dict(zip(limits, [None] * 2 if row["fixed"] else row[["low", "high"]], strict=True))
+        | dict(zip(limits, each.limits.get(str(name), [None] * 2), strict=True))
         for name, row in fit.summary(level).iterrows()
     ]
     if has_estimates(fit):
+        method = "rstar" if is_regular(fit) else "delta"
         products = theory.identification.products if theory.identification else ()
-        derived: dict[str, Any] = {str(product): product for product in products}
+        derived: dict[str, Any] = {names.in_formula(str(x)): x for x in products}
         derived |= {name: lambda d, p=p: d.ppf(p) for name, p in _LIVES.items()}
         for name, function in derived.items():
             scale = "log" if function(fit.dist) > 0 else "linear"
-            value, *ends = fit.interval(function, level, scale=scale)
+            with held_warnings():
+                value, *ends = fit.interval(function, level, method, scale=scale)
             ends = ends if np.isfinite(value) else [np.nan] * 2
             cells = dict(zip(limits, ends, strict=True))
             rows.append({"Quantity": name, "Estimate": value, "SE": None} | cells)
     what = "Maximum-likelihood estimates" if has_estimates(fit) else "The end of the search"
     notes = [f"Status: {fit.status}. {fit.message}"]
-    notes += ["Intervals are Wald's, on a scale that keeps each within its range."]
+    notes += [_BY_LIKELIHOOD if is_regular(fit) else _BY_WALD]
     title = f"{what} for {each.label} on {each.source.label}"
     yield blocks.of_rows(rows, f"estimates-{number}", title, *notes)
+
+
+def _posterior(request: Request, each: Application, number: int) -> Iterator[Block]:
+    if (found := each.posterior) is None:
+        return
+    yield Heading("Bayesian estimates")
+    yield Paragraph(
+        "The priors are independent; a gamma prior is given by its shape and its rate. The "
+        "posterior is computed by importance sampling. Its mean is the Bayes estimate under "
+        "squared error, and its median under absolute error."
+    )
+    title = f"Bayes estimates for {each.label} on {each.source.label}"
+    columns = [*request.losses, "equal", "hpd"]
+    yield blocks.of_result(found, f"posterior-{number}", [title], columns, request.level)
+    caption = "Each parameter's posterior over its prior, and draws of each pair."
+    yield blocks.figure(
+        f"posterior-{number}", caption, lambda: plots.posterior(found, level=request.level)
+    )
 
 
 def _tests(each: Application, number: int) -> Iterator[Block]:
@@ -155,7 +182,10 @@ def _tests(each: Application, number: int) -> Iterator[Block]:
         return
     doubts = [doubt for doubt in nested.MEANINGS if any(t.doubt == doubt for t in each.tests)]
     rows = [
-        {"Hypothesis": assigned(test.held) + f" ({test.same_as})" * bool(test.same_as)}
+        {
+            "Hypothesis": names.in_symbols(assigned(test.held))
+            + f" ({test.same_as})" * bool(test.same_as)
+        }
         | {"log L": test.loglik, "LR": test.statistic, "df": test.df}
         | {"p": "<0.001" if test.pvalue < 1e-3 else test.pvalue}
         | ({"Doubt": test.doubt} if doubts else {})

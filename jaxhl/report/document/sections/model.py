@@ -1,8 +1,10 @@
 """The model: its definition, ridges, shapes, properties and moments."""
 
+import ast
 import contextlib
 import inspect
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,17 +12,19 @@ from typing import Any
 import numpy as np
 
 from jaxhl import plots
-from jaxhl.distributions.custom.definition import Definition
-from jaxhl.distributions.distribution import Distribution
+from jaxhl.distributions.distribution import Distribution, generate
 from jaxhl.distributions.interface import parameters_of, parts_of, recipe_of
 from jaxhl.distributions.parameters import Parameter
 from jaxhl.report import names
 from jaxhl.report.document import blocks, findings, shapes
 from jaxhl.report.document.applications import Application
-from jaxhl.report.document.blocks import Block, Code, Heading, Paragraph, ParameterName, Section
+from jaxhl.report.document.blocks import Block, Code, Formula, Heading, Paragraph, Section
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.tails import Tail
 from jaxhl.report.document.theory import Theory
+from jaxhl.report.formulas.models import definition_of, equations_of
+from jaxhl.report.formulas.setting import as_mathml, as_tex
+from jaxhl.report.formulas.written import Equations
 from jaxhl.report.properties import properties
 
 _QUANTILES = {"Q1": "ppf(0.25)", "Median": "ppf(0.5)", "Q3": "ppf(0.75)"}
@@ -28,6 +32,11 @@ _MOMENTS = {"Mean": "mean", "SD": "std", "Skewness": "skewness", "Kurtosis": "ku
 _ABSENT = (
     "A moment that is infinite, or shown as a dash, does not exist. A normal law has kurtosis 3."
 )
+_FUNCTIONS = {
+    "Φ": "Φ is the standard normal distribution function",
+    "P": "P is the regularized lower incomplete gamma function",
+    "I": "I is the regularized incomplete beta function",
+}
 _ALONG, _ACROSS = np.linspace(-1.4, 1.4, 25), np.log([0.5, 1, 2])  # of a link
 
 
@@ -37,18 +46,45 @@ def section(request: Request, theory: Theory, applications: Sequence[Application
 
 
 def _definition(request: Request) -> Iterator[Block]:
+    equations = equations_of(request.model)
     for model in dict.fromkeys(_layers(request.model)):
-        text = " ".join((inspect.getdoc(model) or "").replace("`", "").split())
-        name = names.rounded(model.__name__)
-        yield Paragraph(text if text.startswith(name) else f"{name}: {text}")
+        if text := _about(model, with_formula=equations is None):
+            name = names.rounded(model.__name__)
+            yield Paragraph(text if text.startswith(name) else f"{name}: {text}")
         if source := _source(model):
             yield Code(source)
+    if equations:
+        yield from _typeset(equations)
     rows = [
-        {"Parameter": ParameterName(name), "Range": each.describe(), "Unit": _unit(each)}
+        {"Parameter": names.symbol(name), "Range": each.describe(), "Unit": _unit(each)}
         | ({"Held at": request.fixed.get(name)} if request.fixed else {})
         for name, each in parameters_of(request.model).items()
     ]
     yield blocks.of_rows(rows, "parameters", "The parameters")
+
+
+def _about(model: Any, with_formula: bool) -> str:
+    """Its docstring, or that of its family; less what the typeset formula says."""
+    text = (inspect.getdoc(model) or "").replace("`", "")
+    if with_formula:
+        return " ".join(text.split())
+    if recipe := recipe_of(model):  # a family may name its authors
+        family = inspect.getdoc(recipe[1][0]) if recipe[0] is generate else None
+        return " ".join((family or "").partition("\n\n")[2].split())
+    kept = (each for each in text.split("\n\n") if not each.startswith("F(x) = "))
+    return names.in_symbols(re.sub(r": see \w+", "", " ".join(" ".join(kept).split())))
+
+
+def _typeset(equations: Equations) -> Iterator[Block]:
+    lines = [Formula(as_mathml(*each), as_tex(*each)) for each in equations.items()]
+    yield Paragraph("Inside its support, the distribution function of a lifetime x is")
+    yield lines[0]
+    if lines[1:]:
+        yield Paragraph("where")
+        yield from lines[1:]
+    source = " ".join(map(ast.unparse, equations.values()))
+    if used := [text for name, text in _FUNCTIONS.items() if re.search(rf"\b{name}\(", source)]:
+        yield Paragraph(f"Here {findings.joined(used)}.")
 
 
 def _layers(model: Any) -> Iterator[Any]:
@@ -59,9 +95,7 @@ def _layers(model: Any) -> Iterator[Any]:
 
 def _source(model: Any) -> str | None:
     """Of a user's formula, where Python can find it."""
-    _, (first, *_) = recipe_of(model) or (None, (None,))
-    definition = getattr(first, "_definition", first)
-    if isinstance(definition, Definition):
+    if definition := definition_of(model):
         with contextlib.suppress(OSError, TypeError, SyntaxError):
             return textwrap.dedent(inspect.getsource(definition.function)).strip()
     return None
@@ -71,9 +105,9 @@ def _unit(parameter: Parameter) -> str:
     power = parameter.dimension or parameter.power
     if not power:
         return "time" if parameter.starts_support else "none"
-    size = " × ".join([str(abs(power))] * (abs(power) != 1) + [parameter.exponent or ""]).strip(
-        " ×"
-    )
+    size = " × ".join(
+        [str(abs(power))] * (abs(power) != 1) + [names.symbol(parameter.exponent or "")]
+    ).strip(" ×")
     unit = "1 / " * (power < 0) + (f"time^({size})" if size else "time")
     return f"log of {unit}" if parameter.dimension and parameter.low < 0 else unit
 
@@ -116,7 +150,7 @@ def _shapes(request: Request, theory: Theory) -> Iterator[Block]:
     places = [{"Case no.": str(i)} for i in range(1, len(cases) + 1)]
     rows = [
         place
-        | {ParameterName(k): f"{v:.6g}" for k, v in case.params.items()}
+        | {names.symbol(k): f"{v:.6g}" for k, v in case.params.items()}
         | {"Shape of the hazard": kind}
         for place, case, kind in zip(places, cases, kinds, strict=True)
     ]
@@ -153,7 +187,7 @@ def _existence(theory: Theory, applications: Sequence[Application]) -> Iterator[
     if theory.order:
         yield Paragraph(
             f"The survival function falls as a power of time, so E[X^r] is finite only for r < "
-            f"{theory.order}. A formula for any higher moment is void."
+            f"{names.in_formula(theory.order)}. A formula for any higher moment is void."
         )
     if fitted:
         values = properties([dist for dist, _ in fitted.values()], _MOMENTS).to_dict("records")

@@ -1,0 +1,1 @@
+"""A model's cdf as mathematics: read into Python's syntax trees, and set in TeX and MathML."""
