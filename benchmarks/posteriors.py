@@ -133,6 +133,28 @@ def by_numpyro(logpdf, shapes, truth, warm_up, dense, count=1000):
     return run, least_ess
 
 
+def by_its_mcmc_class(logpdf, shapes, count=1000):
+    """As its manual has it: a model with `sample` sites, and `MCMC` mapped over the samples."""
+    import numpyro
+    from numpyro.infer import MCMC, NUTS
+
+    def model(x):
+        values = numpyro.sample("values", numpyro.distributions.Gamma(*np.array(shapes, float).T))
+        numpyro.factor("likelihood", logpdf(x, *values).sum())
+
+    def chain(key, x, truth):
+        begin = numpyro.infer.init_to_value(values={"values": truth})
+        kernel = NUTS(model, dense_mass=True, init_strategy=begin)
+        mcmc = MCMC(kernel, num_warmup=300, num_samples=count, progress_bar=False)
+        mcmc.run(key, x)
+        return jnp.log(mcmc.get_samples()["values"])
+
+    mapped = jax.jit(jax.vmap(chain, (0, 0, None)))
+    return lambda x, truth: np.asarray(
+        mapped(jax.random.split(jax.random.key(0), len(x)), x, truth)
+    )
+
+
 def speed():
     """Seconds for 1,000 effective draws of one posterior, warm, on every core. NumPyro has a
     density written by hand, float32, and the best of several settings."""
@@ -155,8 +177,15 @@ def speed():
             run(x[:40])
             draws, seconds, _ = timed(functools.partial(run, x[:40]))
             theirs.append(1000 * seconds / len(draws) / least_ess(draws))
+        plain = functools.partial(
+            by_its_mcmc_class(logpdf, shapes), x[:40], jnp.array([*truth.params.values()])
+        )
+        plain()
+        draws, seconds, _ = timed(plain)
+        best, usual = np.nanmin(theirs), 1000 * seconds / len(draws) / least_ess(draws)
         row = {"model": model.__name__, "first call, s": first, "jaxhl, ms": 1000 * own}
-        yield row | {"NumPyro, ms": 1000 * np.nanmin(theirs), "ratio": np.nanmin(theirs) / own}
+        row |= {"NumPyro's best, ms": 1000 * best, "ratio": best / own}
+        yield row | {"its MCMC class, ms": 1000 * usual, "ratio to that": usual / own}
 
 
 def main():

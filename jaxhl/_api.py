@@ -13,6 +13,7 @@ from jaxhl.distributions.registry import model, models
 from jaxhl.distributions.splines import spline
 from jaxhl.errors import DataError, DataWarning, FitWarning
 from jaxhl.estimation.estimator import estimator
+from jaxhl.fitting.answers import answers
 from jaxhl.fitting.compare import compare
 from jaxhl.fitting.fit import fit
 from jaxhl.fitting.maximize import maximize
@@ -20,8 +21,10 @@ from jaxhl.fitting.posterior import posterior
 from jaxhl.inference.goodness import gof
 from jaxhl.inference.hypotheses import lr_test, vuong_test
 from jaxhl.inference.likelihood import information, loglik, score
+from jaxhl.inference.product_limit import kaplan_meier
 from jaxhl.optimize.verdict import STATUSES
 from jaxhl.reading.reader import read
+from jaxhl.regression.groups import groups
 from jaxhl.regression.regress import regress
 from jaxhl.regression.result import Regression
 from jaxhl.report.document.writing import write_report
@@ -31,6 +34,7 @@ from jaxhl.report.tables.article import table
 from jaxhl.results.fit import Fit
 from jaxhl.results.maximum import Maximum
 from jaxhl.results.posterior import Posterior
+from jaxhl.results.series import Series, series
 from jaxhl.results.stress_strength import stress_strength
 from jaxhl.runtime.cache import enable_cache
 from jaxhl.simulation.bayes import Bayes
@@ -52,7 +56,9 @@ __all__ = [
     "Plan",
     "Posterior",
     "Regression",
+    "Series",
     "Study",
+    "answers",
     "censoring",
     "compare",
     "competing",
@@ -65,7 +71,9 @@ __all__ = [
     "family",
     "fit",
     "gof",
+    "groups",
     "information",
+    "kaplan_meier",
     "loglik",
     "lr_test",
     "maximize",
@@ -82,6 +90,7 @@ __all__ = [
     "regress",
     "scaled",
     "score",
+    "series",
     "shifted",
     "simulate",
     "spline",

@@ -3,6 +3,7 @@
 from jaxhl.report.plots.contours import contour
 from jaxhl.report.plots.curves import probability, survival
 from jaxhl.report.plots.fits import cdf, density, diagnostics, pp, qq
+from jaxhl.report.plots.fleets import groups
 from jaxhl.report.plots.hazards import hazard, ttt
 from jaxhl.report.plots.life_stress import life_stress
 from jaxhl.report.plots.models import comparison, shapes
@@ -19,6 +20,7 @@ __all__ = [
     "contour",
     "density",
     "diagnostics",
+    "groups",
     "hazard",
     "influence",
     "life_stress",

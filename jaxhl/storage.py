@@ -16,6 +16,7 @@ _FORMAT_VERSION = 1
 _HOMES = {
     "bayes.priors": "BetaPrior DistributionPrior GammaPrior LogNormalPrior NormalPrior "
     "UniformPrior",
+    "data.batches": "Groups Unreadable",
     "data.lifetimes": "Lifetimes",
     "data.schemes.designed": "Hybrid Inspected RandomShare RandomTimes TypeI TypeII",
     "data.schemes.progressive": "Adaptive FirstFailure Progressive ProgressiveHybrid",
@@ -38,6 +39,8 @@ _HOMES = {
     "results.bound": "Bound",
     "results.fit": "Fit",
     "results.fit_lists": "Params",
+    "results.fleet": "FitWithBounds",
+    "results.series": "Series",
     "results.maximum": "Maximum",
     "results.messages": "Edge",
     "results.posterior": "Posterior",

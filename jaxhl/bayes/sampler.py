@@ -35,7 +35,7 @@ EFFORTS = (
     Effort(components=60, pilots=12, pilot_size=32768, rounds=300),
 )
 _LEAST_AIM = 300  # fewer draws could not be checked
-_AT_ONCE = 1 << 15  # draws, which stay in the cache
+_AT_ONCE = 1 << 16  # draws, which stay in the cache
 _EM_STEPS = 3
 _HEAVIEST = 16  # times the mean: a pilot's weights are cut off there
 _WEIGHTLESS = 1e-16
@@ -169,7 +169,8 @@ class _Attempt:
         standard = standard_draws(len(self.target.axes), self.seed, stretch, count)
         proposal = proposal.take(some)
         products = products_of(points := proposal.drawn(standard, self.turns[some], self._blocks))
-        density = self.target.log_density(points + self._peak[some, :, None], self.rows[some])
+        placed, rows = points + self._peak[some, :, None], self.rows[some]
+        density = self.target.log_density(placed, rows, rough=self.number == 0)
         log_weights = density - proposal.log_density(products)
         return points, products, np.where(log_weights < np.inf, log_weights, -np.inf)
 

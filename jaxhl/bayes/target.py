@@ -15,6 +15,7 @@ from jaxhl.distributions.parameters import Parameter
 from jaxhl.estimation.engine import objective_of
 from jaxhl.estimation.objectives.kernels import unpack
 from jaxhl.estimation.objectives.model_coordinates import ModelCoordinates, support_end
+from jaxhl.estimation.objectives.objective import rough_dtype
 from jaxhl.estimation.task import Task
 from jaxhl.numerics.shapes import Index, Vector
 from jaxhl.optimize import starts
@@ -24,6 +25,7 @@ from jaxhl.runtime.devices import Work
 REACH = 300.0
 """The likelihood is taken as level beyond links of this size, which vague priors do reach."""
 _STEP = 1e-3  # of differences; a prior's derivatives only guide the search
+_CHECKED, _ROUGHEST = 64, 1e-3  # one draw in so many, and the error in its log-likelihood
 _MOST_CANCELLED = 1e12  # under truncation, terms this large leave too few digits
 
 
@@ -72,14 +74,18 @@ class Target(Problem):
         self.free, self.sizes = np.ones((len(priors), 1), bool), self._likelihood.sizes
         self.tolerances = Tolerances.of(np.float64)._replace(reach=1e9)
 
-    def log_density(self, points: Any, rows: Index, reach: Any = REACH) -> np.ndarray:
+    def log_density(
+        self, points: Any, rows: Index, reach: Any = REACH, rough: bool = False
+    ) -> np.ndarray:
         """(samples, draws), at points (samples, d, draws); -inf where there is none."""
         reach = np.broadcast_to(reach, len(self.axes))
         each = [self._on_axis(j, points[:, j], rows[:, None], reach[j]) for j in range(len(reach))]
         lanes = rows.repeat(points.shape[-1])
         links = self._all_links([link.ravel() for link, _ in each], lanes)
-        parts = [term.values(links, lanes, np.float64) for term in self._likelihood.terms]
-        value = self._summed(parts, links).reshape(len(rows), -1)
+        if rough and rough_dtype(self.task.model, np.float64, self.work) == np.float32:
+            value = self._rough_losses(links, lanes, len(rows))
+        else:
+            value = self._losses(links, lanes, np.float64).reshape(len(rows), -1)
         result = sum(prior for _, prior in each) - value - self._likelihood.offset[rows, None]
         return np.where(result < np.inf, result, -np.inf)
 
@@ -166,6 +172,27 @@ class Target(Problem):
         links = self._likelihood.coordinates.held[:, rows]
         links[self.task.free_places] = free
         return links
+
+    def _losses(self, links: Vector, lanes: Index, dtype: Any) -> np.ndarray:
+        return self._summed([x.values(links, lanes, dtype) for x in self._likelihood.terms], links)
+
+    def _rough_losses(self, links: Vector, lanes: Index, size: int) -> np.ndarray:
+        """In float32, for the samples in which that is seen to do. What overflows is done again."""
+
+        def exactly(where: np.ndarray) -> np.ndarray:
+            if not len(chosen := np.flatnonzero(where)):
+                return chosen
+            return self._losses(links[:, chosen], lanes[chosen], np.float64)
+
+        value = self._losses(links, lanes, np.float32).reshape(size, -1)
+        is_checked = ~np.isfinite(value)
+        is_checked[:, ::_CHECKED] = True
+        rough, value[is_checked] = value[:, ::_CHECKED].copy(), exactly(is_checked)
+        exact, least = value[:, ::_CHECKED], np.fmin.reduce(value, axis=-1, keepdims=True)
+        is_off = (abs(rough - exact) > _ROUGHEST) & (exact < least + 30)
+        again = is_off.any(axis=-1, keepdims=True) & ~is_checked
+        value[again] = exactly(again)
+        return value
 
     def _summed(self, parts: list[np.ndarray], links: Vector) -> np.ndarray:
         """NaN where the terms make no likelihood."""

@@ -2,7 +2,7 @@
 
 import argparse
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jaxhl as hl
@@ -20,7 +20,7 @@ def read(args: argparse.Namespace) -> "FileContents":
     from jaxhl.reading.options import Options
     from jaxhl.reading.reader import reading
 
-    return reading(args.file, Options.of(**args.reading))
+    return reading(args.file, Options.of(**args.reading, by=getattr(args, "by", None)))
 
 
 def say_what_was_read(args: argparse.Namespace, read: "FileContents") -> None:
@@ -49,7 +49,8 @@ def finish(
     args: argparse.Namespace, result: Any, draw: Callable[[], "Figure"], **more: Any
 ) -> None:
     """Write the result's table, and its figure if one was asked for."""
-    options = {"level": getattr(args, "level", 0.95), "columns": getattr(args, "statistics", None)}
+    options: dict[str, Any] = {"level": getattr(args, "level", 0.95)}
+    options["columns"] = getattr(args, "statistics", None)
     try:
         deliver(args, result, title=args.title, digits=args.digits, **options | more)
     except BrokenPipeError:  # a reader that has seen enough, such as `head`, keeps its figure
@@ -58,8 +59,10 @@ def finish(
     _save(draw, args.plot)
 
 
-def deliver(args: argparse.Namespace, result: Any, **options: Any) -> None:
-    text = hl.table(result, args.format, **options)
+def deliver(
+    args: argparse.Namespace, result: Any, after: Sequence[str] = (), **options: Any
+) -> None:
+    text = "\n\n".join([hl.table(result, args.format, **options), *after])
     if args.output is None:
         console.show(text)
     else:

@@ -59,6 +59,16 @@ def share(text: str) -> float:
     return number(text)
 
 
+def age(text: str) -> float:
+    if number(text) < 0:
+        raise ArgumentTypeError(f"{text!r} is negative")
+    return number(text)
+
+
+def several(parse: Callable[[str], float]) -> Callable[[str], list[float]]:
+    return lambda text: list(map(parse, names(text)))
+
+
 def assignments(text: str) -> dict[str, float]:
     """a=1,b=2 as a dict."""
     pairs = []

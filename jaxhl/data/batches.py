@@ -1,9 +1,10 @@
 """Telling one sample from a batch, and cutting a batch into chunks."""
 
 import collections
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from operator import itemgetter
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -12,7 +13,11 @@ from jaxhl.data.checks import as_array
 from jaxhl.data.lifetimes import Lifetimes, as_lifetimes, is_censored_data
 from jaxhl.data.samples import COLUMNS, Samples
 from jaxhl.errors import DataError, DataWarning, refuse_tracers, warn
+from jaxhl.storage import Stored
 from jaxhl.values import scalar
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NARROWEST = 32
 _UNREADABLE = Samples(np.full((1, 1), np.nan))
@@ -26,10 +31,55 @@ class Labels(NamedTuple):
     """Of the columns that they come from. With several, each label is a tuple."""
 
 
-class Unreadable(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Unreadable(Stored):
     """It stands for a group whose rows make no sample."""
 
     reason: str
+
+
+class Groups(Stored, dict[Any, Any]):
+    """Samples by label."""
+
+    by: tuple[Any, ...]
+    """The columns that the labels come from."""
+
+    @classmethod
+    def of(cls, columns: Mapping[Any, Any], sample_of: Callable[[np.ndarray], Any]) -> Self:
+        """From the labels of a table's rows, by column, with None for a missing one; and what
+        makes the sample of some rows."""
+        members = collections.defaultdict(list)
+        for row, label in enumerate(zip(*columns.values(), strict=True)):
+            members[label].append(row)
+        self = cls()
+        self.by, lost = tuple(columns), 0
+        for label, rows in members.items():
+            if any(each is None for each in label):
+                lost += len(rows)
+                continue
+            try:
+                sample = sample_of(np.array(rows))
+            except DataError as error:
+                sample = Unreadable(str(error))
+            self[label if len(label) > 1 else label[0]] = sample
+        if not self:
+            raise DataError(f"No row has a label in {' and '.join(map(repr, columns))}.")
+        _warn_of_unlabelled(lost)
+        if bad := [label for label, sample in self.items() if isinstance(sample, Unreadable)]:
+            warn(
+                f"{len(bad)} of the {len(self)} groups cannot be fitted; each keeps its place, "
+                f"with its reason. The first is {bad[0]!r:.60}: {self[bad[0]].reason}",
+                DataWarning,
+            )
+        return self
+
+
+def _warn_of_unlabelled(count: int) -> None:
+    if count:
+        rows = (
+            "1 row has no label, and is" if count == 1 else f"{count} rows have no label, and are"
+        )
+        warn(f"{rows} in no group.", DataWarning)
 
 
 class Batch:
@@ -69,6 +119,9 @@ class Batch:
         sample = _checked(self._samples.lower[i])
         return sample if isinstance(sample, Lifetimes) else None
 
+    def take(self, rows: Any, labels: Labels) -> "Batch":
+        return Batch.of([self.sample_or_fault(i) or Unreadable("No sample.") for i in rows], labels)
+
     def sample_or_fault(self, i: int) -> Lifetimes | Unreadable | None:
         if isinstance(self._samples, Samples):
             return _checked(self._samples.lower[i])
@@ -104,6 +157,16 @@ class Batch:
             for positions in np.split(list(members), range(size, len(members), size)):
                 chunk = Samples.stack([members[i] for i in positions]) if kind else None
                 yield positions, chunk or _UNREADABLE[0 * positions]
+
+
+def index_of(labels: Labels | None, size: int) -> "pd.Index":
+    import pandas as pd
+
+    if labels is None:
+        return pd.RangeIndex(size, name="sample")
+    if len(labels.names) > 1:
+        return pd.MultiIndex.from_tuples(labels.values, names=labels.names)
+    return pd.Index(list(labels.values), name=labels.names[0], tupleize_cols=False)
 
 
 def stored_data(data: Any) -> dict[str, Any]:
@@ -194,8 +257,7 @@ def _of_groupby(grouped: Any) -> tuple[dict[Any, Any], tuple[Any, ...]]:
         )
     names = tuple(name or "label" for name in grouped.size().index.names)
     samples = {k[0] if len(names) == 1 and type(k) is tuple else k: x for k, x in grouped}
-    if lost := len(grouped.obj) - sum(map(len, samples.values())):
-        warn(f"{lost} row{' has' if lost == 1 else 's have'} no label, and no group.", DataWarning)
+    _warn_of_unlabelled(len(grouped.obj) - sum(map(len, samples.values())))
     return {scalar(label): sample for label, sample in samples.items()}, names
 
 
@@ -209,7 +271,8 @@ def _column_names(table: Any) -> list[Any]:
 
 
 def _is_sample(item: Any) -> bool:
-    return not isinstance(item, str | bytes) and hasattr(item, "__len__")
+    is_sized = not isinstance(item, str | bytes) and hasattr(item, "__len__")
+    return is_sized or isinstance(item, Unreadable)
 
 
 def _checked(sample: Any) -> Lifetimes | Unreadable:

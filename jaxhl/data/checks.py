@@ -1,7 +1,10 @@
 """Turning what users pass into numbers, with errors that count and locate the bad ones."""
 
+import contextlib
 import decimal
 import numbers
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -78,3 +81,13 @@ def _is_number(cell: object, booleans: bool) -> bool:
     if isinstance(cell, bool | np.bool_):
         return booleans
     return isinstance(cell, numbers.Real | decimal.Decimal)
+
+
+@contextlib.contextmanager
+def by_row(rows: np.ndarray, words: str) -> Iterator[None]:
+    """A block whose errors give these numbers for the positions in a sample."""
+    try:
+        yield
+    except DataError as error:
+        placed = re.sub(r"at position (\d+)", lambda m: f"{words} {rows[int(m[1])]}", str(error))
+        raise DataError(placed) from None

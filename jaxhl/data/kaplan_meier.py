@@ -13,7 +13,8 @@ def kaplan_meier(samples: Samples, reverse: bool = False) -> np.ndarray:
     counts = samples.counts
     at_risk = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
     if samples.entry is not None:
-        at_risk = at_risk - np.array([_yet_to_enter(samples[i]) for i in range(len(samples))])
+        each = (samples[i] for i in range(len(samples)))
+        at_risk = at_risk - np.array([_yet_to_enter(one, one.lower) for one in each])
     events = counts * (samples.event != reverse)
     return np.cumprod(1 - events / np.maximum(at_risk, np.maximum(events, 1)), axis=1)
 
@@ -26,9 +27,20 @@ def lynden_bell(samples: Samples) -> np.ndarray:
     return 1 - np.pad(before[:, 1:], ((0, 0), (0, 1)), constant_values=1)
 
 
-def _yet_to_enter(sample: Samples) -> np.ndarray:
-    """At each row's time, the units that enter then or later. One that ends as it enters is in."""
+def at_risk_of(sample: Samples, times: np.ndarray) -> np.ndarray:
+    """The units of one sorted sample that are under observation at each time."""
+    real = sample.counts > 0
+    left = _from(sample.lower[real], sample.counts[real], times)
+    return left if sample.entry is None else left - _yet_to_enter(sample, times)
+
+
+def _yet_to_enter(sample: Samples, times: np.ndarray) -> np.ndarray:
+    """At each time, the units that enter then or later. One that ends as it enters is in."""
     entry = np.where(sample.entry < sample.lower, sample.entry, np.nextafter(sample.lower, 0))
     order = np.argsort(entry)
-    later = np.append(np.cumsum(sample.counts[order][::-1])[::-1], 0)
-    return later[np.searchsorted(entry[order], sample.lower)]
+    return _from(entry[order], sample.counts[order], times)
+
+
+def _from(ordered: np.ndarray, counts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """How many are at each time or after it."""
+    return np.append(np.cumsum(counts[::-1])[::-1], 0)[np.searchsorted(ordered, times)]

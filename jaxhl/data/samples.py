@@ -13,7 +13,7 @@ from jaxhl.data import traced
 from jaxhl.data.lifetimes import Lifetimes, given_columns, may_have_intervals
 from jaxhl.numerics.precision import is_jax, namespace
 
-COLUMNS = ("lower", "upper", "entry", "weights", "limit", "length")
+COLUMNS = ("lower", "upper", "entry", "weights", "limit", "length", "background")
 _MANY = 4096  # values
 
 
@@ -32,6 +32,8 @@ class Samples:
     limit: Any = None
     length: Any = None
     """(samples, 1), in place of weights that are 1 for this many rows and then 0."""
+    background: Any = None
+    """A known hazard at each row's time, beside the model's own: for relative survival."""
     bracketed: bool = False
     """Whether a row may be left- or interval-censored."""
 
@@ -73,7 +75,7 @@ class Samples:
     def lifetimes(self, i: int) -> Lifetimes:
         """One of the samples, without its padding."""
         is_real = self.counts[i] > 0
-        columns = {name: x[i][is_real] for name, x in self.columns.items() if name != "length"}
+        columns = {name: x[i][is_real] for name, x in self.columns.items() if name in COLUMNS[:5]}
         return Lifetimes.from_intervals(**{"upper": columns["lower"]} | columns)
 
     def until(self, end: Any) -> Self:

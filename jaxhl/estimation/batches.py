@@ -1,13 +1,17 @@
 """Fitting any number of samples: in chunks, on every core and every device."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+import numpy as np
+
 from jaxhl.data.batches import Batch
 from jaxhl.data.samples import Samples
-from jaxhl.estimation.engine import estimate
+from jaxhl.estimation.engine import build_ahead, estimate
 from jaxhl.estimation.estimates import Estimates
+from jaxhl.estimation.objectives.methods import METHODS
 from jaxhl.estimation.objectives.sums import PAGE
 from jaxhl.estimation.task import Task
 from jaxhl.numerics.control import ceil_div
@@ -17,6 +21,7 @@ from jaxhl.runtime.threads import in_parallel, thread_count
 A = TypeVar("A")
 B = TypeVar("B")
 
+_EXAMPLES = 4
 _BULK = 1 << 17  # rows times starts
 _LEAST_ROOM = 64  # what a sample's lanes and findings take, counted in rows
 _WORTH_A_THREAD = 1 << 14  # rows times starts
@@ -45,6 +50,15 @@ def on_each_device(function: Callable[[A], B], chunks: Iterable[A]) -> Iterator[
             return function(numbered[1])
 
     return in_parallel(in_turn, enumerate(chunks))
+
+
+def build_ahead_for(tasks: Iterable[Task], batch: Batch) -> None:
+    """Start to compile what each will need, while the first is at work."""
+    chunks = itertools.islice(batch.chunks(lambda *_: 4), _EXAMPLES)
+    examples = [samples for _, samples in chunks if np.isfinite(samples.lower).all()]
+    for task, example in itertools.product(tasks, examples[:1]):
+        if np.all(METHODS[task.method].defined_for(example)):
+            build_ahead(task, example, work_for(task, batch.size))
 
 
 def estimate_batch(task: Task, batch: Batch) -> Estimates:

@@ -4,13 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxhl.data.batches import one_or_many
+from jaxhl.data.batches import Batch, one_or_many
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.distributions import registry
 from jaxhl.errors import DataError
+from jaxhl.estimation.batches import build_ahead_for
 from jaxhl.estimation.task import Task
-from jaxhl.fitting.fit import fit_one
+from jaxhl.fitting.fit import fit_batch, fit_one
 from jaxhl.inference import goodness
+from jaxhl.inference.sample_fit import check_backgrounds
 from jaxhl.results import fit_lists
 from jaxhl.results.fit import Fit
 from jaxhl.results.lifetime_result import CRITERIA, LifetimeResult
@@ -37,7 +39,8 @@ def compare(
     Args:
         models: A list, or a dict by label, of models, of fits that are made already, or of both.
             None means the 42 core models.
-        data: The sample to which the models are fitted. Fits bring their own.
+        data: The sample to which the models are fitted. Fits bring their own. Of a dict of
+            samples, each is ranked by itself, and the index is (label, model).
         method: As for `hl.fit`.
         dtype: As for `hl.fit`.
 
@@ -47,7 +50,7 @@ def compare(
         comes after the ranked rows. Models with no fit are last.
 
     Raises:
-        DataError: If the data are a batch, or no model can be fitted to them.
+        DataError: If the data are a batch without labels, or no model can be fitted to them.
 
     Examples:
         >>> x = hl.datasets.load("turbocharger")
@@ -55,7 +58,56 @@ def compare(
         >>> hl.compare([held, "Weibull"], x)["aic"].round(1).to_dict()
         {'Weibull': 169.0, 'Weibull, shape = 3': 170.2}
     """
+    if data is not None and isinstance(data := one_or_many(data), Batch) and data.labels:
+        return ranking_of_groups(fit_groups(models, data, method, dtype=dtype))
     return ranking(fit_all(models, data, method, dtype))
+
+
+def fit_groups(models: Any, batch: Batch, method: str = "mle", **options: Any) -> dict[Any, Fit]:
+    """Each model's fit of all the groups."""
+    given = _labelled(registry.COMPARED if models is None else models)
+    if not all(isinstance(each, type) for each in given.values()):
+        raise TypeError("Groups are compared by models, not by fits that are made already.")
+    tasks = [Task.checked(each, method, **options) for each in given.values()]
+    for task in tasks:
+        task.check_shapes(len(batch))
+    build_ahead_for(tasks, batch)
+    return {label: fit_batch(task, batch) for label, task in zip(given, tasks, strict=True)}
+
+
+def order_of(fits: dict[Any, Fit]) -> np.ndarray:
+    """(groups, models): for each group the places of the models, best first, as in `ranking`."""
+    aics = np.column_stack([np.where(_is_ranked(fit), fit.aic, np.nan) for fit in fits.values()])
+    has_no_point = np.column_stack([~_is_ranked(fit) for fit in fits.values()])
+    return np.lexsort([has_no_point, aics], axis=-1)
+
+
+def _is_ranked(fit: Fit) -> np.ndarray:
+    return ~np.isin(fit.status, ("failed", "invalid_data"))
+
+
+def ranking_of_groups(fits: dict[Any, Fit]) -> "pd.DataFrame":
+    import pandas as pd
+
+    tables, order = [], order_of(fits)
+    for name, fit in fits.items():
+        each, statistics = list(fit), vars(fit.gof())
+        columns = {key: getattr(fit, key) for key in ("loglik", *CRITERIA)}
+        columns |= {key: statistics[key] for key in (*_GOF, "ks_pvalue_asymptotic")}
+        columns |= {"neg2loglik": -2 * fit.loglik, "edge_loglik": fit._estimates.edge_loglik}
+        columns["needle"] = np.array(fit.needle, float)
+        table = pd.DataFrame(columns, fit._index)
+        table.loc[~_is_ranked(fit)] = np.nan
+        fields = {key: getattr(fit, key) for key in ("k", "rank", "status", "message", "method")}
+        fields["params"] = list(map(fit_lists.Params.of, each))
+        errors = fit.se
+        fields["se"] = [{key: x[i] for key, x in errors.items()} for i in range(len(fit))]
+        tables.append(table.assign(**fields, model=[name] * len(fit)))
+    rows = (order * len(order) + np.arange(len(order))[:, None]).ravel()
+    table = pd.concat(tables).iloc[rows].set_index("model", append=True)[_COLUMNS]
+    aics = table["aic"].to_numpy().reshape(order.shape)
+    table.insert(list(table).index("aic") + 1, "delta_aic", (aics - aics[:, :1]).ravel())
+    return table
 
 
 def fit_all(models: Any, data: Any, method: str = "mle", dtype: Any = None) -> dict[Any, Any]:
@@ -124,14 +176,21 @@ def _sample(fits: dict[Any, LifetimeResult], data: Any) -> Lifetimes:
     samples = {label: fit_lists.sample_of(fit) for label, fit in fits.items()}
     if data is not None:
         if not isinstance(sample := one_or_many(data), Lifetimes):
-            raise DataError("compare takes one sample, not a batch.")
+            raise DataError(
+                "compare takes one sample, not a batch; or samples by label, as a dict."
+            )
         samples["`data`"] = sample
     if not samples:
         raise TypeError("compare needs `data` to fit these models to, or else a list of fits.")
     for fit in fits.values():
         if not isinstance(fit, Fit):
             fit._one().check_likelihood("A ranking")
-    return fit_lists.one_sample(samples)
+    sample = fit_lists.one_sample(samples)
+    if any(not isinstance(x, Fit) and x._one().background is not None for x in fits.values()):
+        if data is not None:
+            raise ValueError("A fit with a background hazard is compared only with others like it.")
+        check_backgrounds([fit._one() for fit in fits.values()])
+    return sample
 
 
 def _row(fit: LifetimeResult | Exception) -> dict[str, Any]:

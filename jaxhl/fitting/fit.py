@@ -18,6 +18,7 @@ from jaxhl.estimation.task import Task
 from jaxhl.optimize.rounds import default_starts
 from jaxhl.results.bound import Bound, has_only_a_bound
 from jaxhl.results.fit import Fit
+from jaxhl.results.fleet import of_groups
 
 
 def fit(
@@ -35,8 +36,8 @@ def fit(
 
     Args:
         model: A model, its name, or an expression such as `"cured(Weibull)"`.
-        data: One sample: 1-D, or `Lifetimes`. Or a batch: 2-D with one sample a row, or a list of
-            samples.
+        data: One sample: 1-D, or `Lifetimes`. Or a batch: 2-D with one sample a row, a list of
+            samples, or a dict of them by label, as from `hl.groups`.
         method: `"mle"`, `"mps"`, `"ls"`, `"wls"`, `"cvm"`, `"ad"`, `"rad"`, `"lad"`,
             `"percentile"`, `"moments"`, `"lmoments"` or `"rank"`.
         fixed: Values at which to hold parameters, by name. A batch may have one for each sample.
@@ -75,11 +76,15 @@ def fit(
         if result.status != "converged":
             warn(f"{task.model.__name__} is {result.status}. {result.message}", FitWarning)
         return result
-    estimates = estimate_batch(task, data)
-    counts = count_statuses(estimates.status)
+    result = fit_batch(task, data)
+    counts = count_statuses(result._estimates.status)
     if list(counts) != ["converged"]:
         warn(f"Of {len(data)} samples: {listed(counts)}. See `status`.", FitWarning)
-    return Fit(task, data, estimates)
+    return result
+
+
+def fit_batch(task: Task, batch: Batch) -> Fit:
+    return of_groups(task, batch, estimate_batch(task, batch))
 
 
 def fit_one(task: Task, data: Lifetimes) -> Fit:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.inference.likelihood import contributions
-from jaxhl.inference.sample_fit import SampleFit
+from jaxhl.inference.sample_fit import SampleFit, check_backgrounds
 from jaxhl.storage import Stored
 
 
@@ -125,13 +125,20 @@ def vuong_test(a: Comparable, b: Comparable, correction: str | None = None) -> H
         raise unknown("correction", correction, penalties)
     if not _have_likelihoods(a, b):
         return HypothesisTest(math.nan, math.nan)
-    ratios = contributions(a.dist, a.data) - contributions(b.dist, b.data)
+    ratios = _contributions(a) - _contributions(b)
     total = float(weights @ ratios)
     spread = math.sqrt(weights @ (ratios - total / n) ** 2)
     if spread < 1e-6 * math.sqrt(n):
         raise ValueError("The two fits are the same distribution, so Vuong's test is not defined.")
     statistic = (total - penalties[correction] * (_identified(a) - _identified(b))) / spread
     return HypothesisTest(statistic, math.erfc(abs(statistic) / math.sqrt(2)))
+
+
+def _contributions(fit: Comparable) -> np.ndarray:
+    own, data = contributions(fit.dist, fit.data), fit.data
+    if (background := fit._one().background) is None:
+        return own
+    return own + np.where(data.event, np.log1p(background / fit.dist.hazard(data.time)), 0)
 
 
 def _identified(fit: Comparable) -> int:
@@ -164,6 +171,7 @@ def _check(*fits: Comparable) -> None:
             f"The two fits must be to the same data, in the same order; n is {first.n} and "
             f"{second.n}."
         )
+    check_backgrounds([fit._one() for fit in fits])
 
 
 def _have_likelihoods(*fits: Comparable) -> bool:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ class SampleFit(Refittable):
         """Whether the errors are the sandwich's, as the likelihood is not to be trusted."""
         return False
 
+    @property
+    def background(self) -> np.ndarray | None:
+        """Each row's known hazard, if the model is of the excess over that."""
+        return None
+
     def surface(self) -> FittedSurface:
         found = self.estimates.take(np.newaxis)
         return FittedSurface.of_samples(self.task, Samples.stack([self.data]), found, is_alone=True)
@@ -92,6 +97,13 @@ class SampleFit(Refittable):
         return functools.partial(
             estimate, task, work=work_for(task, reps * scheme.rows(self.data.n))
         )
+
+
+def check_backgrounds(fits: Sequence[SampleFit]) -> None:
+    """A likelihood leaves out the background's own survival, which must then be the same."""
+    first, *others = (0 if each.background is None else each.background for each in fits)
+    if not all(np.all(np.equal(first, other)) for other in others):
+        raise ValueError("These fits have different background hazards, so cannot be compared.")
 
 
 def check_method(name: str) -> None:

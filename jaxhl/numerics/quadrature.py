@@ -91,6 +91,27 @@ def on_host(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Integrals by the same panels, of a NumPy function; and their errors, as shares of the
     integrals of its size. It takes and gives arrays (nodes, ...), where `low` is (...)."""
+    table = _host_panels(function, low, high, 2 * _PANELS, 1e-11)
+    return table[2].sum(axis=0), _share_in_error(table)
+
+
+def rule_for(
+    function: Callable[[np.ndarray], np.ndarray], low: float, high: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few nodes and their weights, which give one integral, and any like it, to about 1e-7."""
+    starts, stops, *_ = _host_panels(function, np.array(low), np.array(high), _PARTS, 1e-6)
+    widths = stops - starts
+    return (starts + np.outer(_NODES, widths)).ravel(), np.outer(_WEIGHTS, widths).ravel()
+
+
+def _share_in_error(table: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(table[3].sum(axis=0) / abs(table[2]).sum(axis=0))
+
+
+def _host_panels(
+    function: Any, low: np.ndarray, high: np.ndarray, first: int, tolerance: float
+) -> np.ndarray:
+    """The worst of the `first` panels is split, again and again."""
 
     def panels(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
         """(4, count, ...): their ends, their integrals and their errors."""
@@ -103,17 +124,16 @@ def on_host(
             [edges[:-1], edges[1:], *width * [np.tensordot(_WEIGHTS, terms, 1), errors]]
         )
 
-    table = panels(low, high, 2 * _PANELS)
+    table = panels(low, high, first)
     for _ in range(_HOST_ROUNDS):
-        error = np.nan_to_num(table[3].sum(axis=0) / abs(table[2]).sum(axis=0))
-        if (error < 1e-11).all():
+        if (_share_in_error(table) < tolerance).all():
             break
         worst = table[3].argmax(axis=0)[None, None]
         start, stop = np.take_along_axis(table[:2], worst, 1)[:, 0]
         parts = panels(start, stop, _PARTS)
         np.put_along_axis(table, worst, parts[:, :1], 1)
         table = np.concatenate([table, parts[:, 1:]], axis=1)
-    return table[2].sum(axis=0), error
+    return table
 
 
 def diverges(log_size: Callable[[Array], Array], dtype: Any) -> Array:

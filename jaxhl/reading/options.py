@@ -55,6 +55,8 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    by: Any = ()
+    """The columns of the groups' labels."""
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -66,6 +68,8 @@ class Options:
         return cls({role: keys[role] for role in keys if role not in absent}, absent, **given)
 
     def __post_init__(self) -> None:
+        given = [] if self.by is None else self.by
+        self.by = list(dict.fromkeys(given if isinstance(given, list | tuple) else [given]))
         self._check_columns()
         self._check_codes()
         self._check_layout()
@@ -87,10 +91,12 @@ class Options:
     @property
     def expects_columns(self) -> bool:
         """Whether the options themselves say that there are several columns."""
-        return any(name != "column" or str(key) == "2" for name, key in self.columns.items())
+        return bool(self.by) or any(
+            name != "column" or str(key) == "2" for name, key in self.columns.items()
+        )
 
     def _check_columns(self) -> None:
-        for name, key in self.columns.items():
+        for name, key in [*self.columns.items(), *(("by", key) for key in self.by)]:
             if isinstance(key, bool) or not isinstance(key, str | numbers.Integral):
                 raise ValueError(f"{option(name)} takes a column's name or number, not {key!r}.")
         for name in ("until", "dayfirst"):

@@ -1,8 +1,8 @@
 """`read`: a table, the role of each column, a sample, and an account of what was left unread."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from jaxhl.reading import contents, roles, sample, summaries, unread
 from jaxhl.reading.layout import blocks, delimited, packages, source, workbook
 from jaxhl.reading.options import ROLES, Codes, Key, Moment, Options, option
 from jaxhl.reading.table import Column, Table
-
-if TYPE_CHECKING:  # it imports JAX, which plain times need not wait for
-    from jaxhl.data.lifetimes import Lifetimes
 
 
 def read(
@@ -38,7 +35,8 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> "np.ndarray | Lifetimes":
+    by: Key | Sequence[Key] | None = None,
+) -> Any:
     r"""One sample from CSV, TSV, plain text, xlsx, Parquet, or a file of Stata, SAS or SPSS.
 
     A column or a mark that is left unread and could change the result is named in a `DataWarning`
@@ -67,10 +65,12 @@ def read(
         separator: "comma", "semicolon", "tab", "pipe", "space", "none", or one character.
         decimal: The decimal mark: "point" or "comma", or the character.
         encoding: The encoding of a text file, such as "cp1251".
+        by: One or several columns of labels, which part the rows into groups.
 
     Returns:
         A float64 array; or `Lifetimes` where there are events, marks such as `12+`, bounds,
-        entries, limits or weights.
+        entries, limits or weights. With `by`, a dict of those by label, as from `hl.groups`;
+        labels are text, as written.
 
     Raises:
         DataError: If the file holds no usable sample, or can be read in several ways.
@@ -86,7 +86,8 @@ def read(
 
 @dataclass
 class FileContents:
-    sample: "np.ndarray | Lifetimes"
+    sample: Any
+    """Times, `Lifetimes`, or a dict of either by label."""
     sources: list[str]
     """Where each part of the sample came from, in words."""
     table: Table
@@ -94,8 +95,15 @@ class FileContents:
     """Which rows of the table the sample has."""
 
     def __str__(self) -> str:
+        from jaxhl.data.batches import Batch
         from jaxhl.data.lifetimes import as_lifetimes
 
+        if isinstance(self.sample, dict):
+            batch = Batch.of(self.sample.values())
+            each = [x for i in range(len(batch)) if (x := batch[i]) is not None]
+            units, failures = sum(x.n for x in each), sum(x.weights @ x.event for x in each)
+            totals = zip((len(batch), units, failures), ("group", "unit", "failure"), strict=True)
+            return f"{', '.join(self.sources)}: {', '.join(_counted(*pair) for pair in totals)}"
         data = as_lifetimes(self.sample)
         between = data.event & (data.lower < data.upper)
         counts = {
@@ -117,12 +125,17 @@ def reading(
     table, totals = summaries.set_apart(_table(source.load(path), options))
     table = blocks.stacked(table, options.columns.values())
     kinds = contents.survey(table)
-    taken = spoken_for(table)
+    by = [table.find(key, "by") for key in options.by]
+    taken = [*spoken_for(table), *by]
     free = {column: kind for column, kind in kinds.items() if column not in taken}
     used = roles.assign(table, free, options)
     summaries.report(totals, used)
     values = sample.values(table, kinds, used, options)
-    result, kept = sample.build(table, used, values)
+    if clash := [column for column in by if column in used.values()]:
+        raise DataError(f"Column {clash[0]} cannot hold both the labels and the lifetimes.")
+    result, kept = (
+        sample.build_groups(table, used, values, by) if by else sample.build(table, used, values)
+    )
     unread.report(unread.Evidence(table, kinds, used, values, options, taken))
     sources = [f"{ROLES[role]} from column {used[role]}" for role in ROLES if role in used]
     if table.is_list:

@@ -1,11 +1,10 @@
 """From the chosen columns to a sample, with faults reported by the file's own rows."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from jaxhl.data.checks import check_times
+from jaxhl.data.checks import by_row, check_times
 from jaxhl.errors import DataError, DataWarning, warn
 from jaxhl.reading import amounts, spans
 from jaxhl.reading.cells import events
@@ -57,12 +56,29 @@ def build(table: Table, roles: Roles, found: Values) -> tuple[Any, np.ndarray]:
     kept = _complete_rows(table, roles, found)
     whole = kept.all()
     parts = {role: each if whole else each[kept] for role, each in found.items()}
-    try:
+    with by_row(table.rows[kept], "in row"):
         return _built(parts), kept
-    except DataError as error:
-        rows = table.rows[kept]
-        located = re.sub(r"at position (\d+)", lambda m: f"in row {rows[int(m[1])]}", str(error))
-        raise DataError(located) from None
+
+
+def build_groups(
+    table: Table, roles: Roles, found: Values, by: list[Column]
+) -> tuple[Any, np.ndarray]:
+    """The same, with a sample for each label. Those are the cells' own text."""
+    from jaxhl.data.batches import Groups  # it imports JAX
+
+    kept = _complete_rows(table, roles, found)
+    labels = {each.name or each.number: each.coded.each(str).astype(object) for each in by}
+    is_blank = ~kept & np.all([cells == "" for cells in labels.values()], axis=0)
+    filled = np.flatnonzero(~is_blank)
+
+    def sample_of(rows: np.ndarray) -> Any:
+        if not len(rows := filled[rows][kept[filled[rows]]]):
+            raise DataError("Every row has an empty cell.")
+        with by_row(table.rows[rows], "in row"):
+            return _built({role: each[rows] for role, each in found.items()})
+
+    columns = {name: [cell or None for cell in cells[filled]] for name, cells in labels.items()}
+    return Groups.of(columns, sample_of), kept
 
 
 def unit_column(table: Table, kinds: Kinds, roles: Roles) -> Column | None:

@@ -29,6 +29,7 @@ _ROLES = {
     "limit": ("limit", np.inf),
     "sampling_weights": ("sampling weight", 1),
     "cluster": ("cluster label", 0),
+    "background_hazard": ("background hazard", 0),
 }
 _TO_A_LIST = ("tolist", "to_list", "to_pylist")
 _MOST_CODES = 5  # failed, running, and a few modes of failure
@@ -105,12 +106,16 @@ def observations(
     sampling_weights: Any,
     cluster: Any,
     robust: bool,
+    background_hazard: Any = None,
 ) -> tuple[Lifetimes, "pd.DataFrame", Sampling]:
     """The lifetimes, the covariates and the sampling of the rows that have every value."""
     data, missing = _lifetimes(frame, {k: v for k, v in response.items() if v is not None})
     given = {"sampling_weights": sampling_weights, "cluster": cluster}
-    drawn = {role: _numbers(frame, role, v) for role, v in given.items() if v is not None}
+    drawn = {role: numbers_for(frame, role, v) for role, v in given.items() if v is not None}
     missing |= {_label(role, given[role]): np.isnan(values) for role, values in drawn.items()}
+    if (background := background_hazard) is not None:
+        background = _background(frame, data, background_hazard)
+        missing[_label("background_hazard", background_hazard)] = np.isnan(background)
     if (weights := drawn.get("sampling_weights")) is not None:
         refuse(
             (weights <= 0) | np.isinf(weights),
@@ -121,7 +126,7 @@ def observations(
     table, kept = covariates(frame, formulas, missing, "left out")
     is_whole = isinstance(response["time"], Lifetimes)
     if all(response.get(role) is None for role in ("event", "lower", "upper")) and not is_whole:
-        _warn_of_unread_events(frame, {*table.columns, *missing})
+        warn_of_unread_events(frame, {*table.columns, *missing})
     if not kept.all():
         columns = (data.lower, data.upper, data.entry, data.weights, data.limit)
         data = Lifetimes.from_intervals(*(column[kept] for column in columns))
@@ -129,7 +134,19 @@ def observations(
     clusters = (
         None if cluster is None else np.unique(drawn["cluster"][kept], return_inverse=True)[1]
     )
-    return data, table, Sampling(weights, clusters, robust or bool(drawn))
+    background = None if background is None else background[kept]
+    return data, table, Sampling(weights, clusters, robust or bool(drawn), background)
+
+
+def _background(frame: "pd.DataFrame", data: Lifetimes, given: Any) -> np.ndarray:
+    if not data.is_right_censored or (data.limit < np.inf).any():
+        raise DataError(
+            "A background hazard is known only at each row's time, so the rows must be exact or "
+            "right-censored, and not right-truncated."
+        )
+    values = numbers_for(frame, "background_hazard", given)
+    refuse((values < 0) | np.isinf(values), values, "background hazard", "negative or infinite")
+    return values
 
 
 def covariates(
@@ -146,7 +163,7 @@ def covariates(
     import pandas as pd
 
     names = list(dict.fromkeys(name for each in formulas for name in each.columns(frame)))
-    missing = missing | {name: _column(frame, name).isna().to_numpy() for name in names}
+    missing = missing | {name: named_column(frame, name).isna().to_numpy() for name in names}
     kept = ~np.any([np.zeros(len(frame), bool), *missing.values()], axis=0)
     if not kept.all():
         where = ", ".join(f"{rows.sum()} in {k!r}" for k, rows in missing.items() if rows.any())
@@ -187,7 +204,7 @@ def _would_merge(column: "pd.Series") -> bool:
     return bool(abs(floats).max() >= 2**53 and floats.nunique() < column.nunique())
 
 
-def _warn_of_unread_events(frame: "pd.DataFrame", read: set[str]) -> None:
+def warn_of_unread_events(frame: "pd.DataFrame", read: set[str]) -> None:
     """With no event=, a column that nothing reads and that could be one may be the censoring."""
     names = [name for name, column in frame.items() if name not in read and _could_be_event(column)]
     if names:
@@ -223,13 +240,8 @@ def _lifetimes(frame: "pd.DataFrame", given: dict[str, Any]) -> tuple[Lifetimes,
             raise ValueError(f"A Lifetimes says it all, so leave out {' and '.join(others)}.")
         _check_length(time, "lifetime", frame)
         return time, {}
-    if bounded := {"lower", "upper"} & set(given):
-        if len(bounded) < 2 or "event" in given or not (isinstance(time, str) and time == "time"):
-            raise ValueError("Give lower= and upper= together, and then neither time= nor event=.")
-        del given["time"]
-    elif time is None:
-        raise ValueError("Give the lifetimes: time=, or lower= and upper=.")
-    columns = {role: _numbers(frame, role, value) for role, value in given.items()}
+    bounded = "lower" in (given := roles_of(given))
+    columns = {role: numbers_for(frame, role, value) for role, value in given.items()}
     gaps = {role: np.isnan(values) for role, values in columns.items()}
     if bounded:  # one bound that is missing means censoring
         gaps["lower"] = gaps["upper"] = gaps["lower"] & gaps["upper"]
@@ -239,14 +251,26 @@ def _lifetimes(frame: "pd.DataFrame", given: dict[str, Any]) -> tuple[Lifetimes,
     return data, {_label(role, given[role]): rows for role, rows in gaps.items()}
 
 
+def roles_of(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the arguments that say what the lifetimes are."""
+    time, given = given.get("time"), {role: x for role, x in given.items() if x is not None}
+    if bounded := {"lower", "upper"} & set(given):
+        if len(bounded) < 2 or "event" in given or not (isinstance(time, str) and time == "time"):
+            raise ValueError("Give lower= and upper= together, and then neither time= nor event=.")
+        del given["time"]
+    elif time is None:
+        raise ValueError("Give the lifetimes: time=, or lower= and upper=.")
+    return given
+
+
 def _label(role: str, given: Any) -> str:
     return given if isinstance(given, str) else role
 
 
-def _numbers(frame: "pd.DataFrame", role: str, given: Any) -> np.ndarray:
+def numbers_for(frame: "pd.DataFrame", role: str, given: Any) -> np.ndarray:
     name = _ROLES[role][0]
     if isinstance(given, str):
-        given = _column(frame, given)
+        given = named_column(frame, given)
     elif np.isscalar(given):
         given = np.full(len(frame), given)
     values = _numbered(given) if role == "cluster" else given
@@ -273,7 +297,7 @@ def _numbered(labels: Any) -> np.ndarray:
     return np.where(codes < 0, np.nan, codes)
 
 
-def _column(frame: "pd.DataFrame", name: str) -> "pd.Series":
+def named_column(frame: "pd.DataFrame", name: str) -> "pd.Series":
     if name not in frame.columns:
         raise DataError(str(unknown("column", name, frame.columns)))
     if frame[name].ndim > 1:

@@ -62,13 +62,18 @@ class RegressionFit(SampleFit):
     @property
     def scheme(self) -> Scheme:
         spec = self.spec
-        if spec.sampling.robust:  # the model's own draws would not be like the data
+        # The model's own draws would not be like such data.
+        if spec.sampling.robust or spec.sampling.background is not None:
             return ResampledGroups(spec.cases.samples, spec.counts, spec.sampling.clusters)
         return scheme_by_row(self.data)
 
     @property
     def is_robust(self) -> bool:
         return self.spec.sampling.robust
+
+    @property
+    def background(self) -> np.ndarray | None:
+        return self.spec.sampling.background
 
     def check_likelihood(self, subject: str) -> None:
         self.spec.sampling.check_likelihood(subject)

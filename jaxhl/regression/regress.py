@@ -39,6 +39,7 @@ def regress(
     start: Mapping[str, float] | None = None,
     starts: int | None = None,
     dtype: Any = None,
+    background_hazard: Any = None,
 ) -> Regression:
     """Fit a model with covariates, by maximum likelihood.
 
@@ -72,6 +73,8 @@ def regress(
         start: Values from which alone to search, given likewise.
         starts: How many starts the baseline gets.
         dtype: `"float32"` evaluates the objective in single precision. The default is float64.
+        background_hazard: For relative survival: each row's known hazard at its time, in the unit
+            of the times. The model, and all that it predicts, is of the excess over that.
 
     Returns:
         The estimates and their verdict. Any status but `converged` emits a `FitWarning`.
@@ -97,7 +100,13 @@ def regress(
     response = {"time": time, "event": event, "entry": entry, "weights": weights}
     response |= {"lower": lower, "upper": upper, "limit": limit}
     lifetimes, frame, sampling = frames.observations(
-        frames.as_frame(data), formulas.values(), response, sampling_weights, cluster, bool(robust)
+        frames.as_frame(data),
+        formulas.values(),
+        response,
+        sampling_weights,
+        cluster,
+        bool(robust),
+        background_hazard,
     )
 
     spec = Specification(task.model, formulas, frame, lifetimes, fixed, task.dtype, form, sampling)

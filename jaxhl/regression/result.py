@@ -16,6 +16,7 @@ from jaxhl.inference.intervals.prediction import prediction_limits
 from jaxhl.optimize.solution import Solution
 from jaxhl.regression import checks, frames, stored
 from jaxhl.regression.cases import TIME, Designs
+from jaxhl.regression.contrasts import Contrasts
 from jaxhl.regression.forms import AFT
 from jaxhl.regression.formulas import Formula
 from jaxhl.regression.influence import case_deletion
@@ -25,14 +26,15 @@ from jaxhl.regression.sampling import Sampling
 from jaxhl.regression.specification import Specification
 from jaxhl.regression.support import Support
 from jaxhl.results.answers import Interval, IntervalOptions
-from jaxhl.results.lifetime_result import LifetimeResult, Subjects, as_times
+from jaxhl.results.lifetime_result import LifetimeResult
 from jaxhl.results.model_messages import ModelVerdict
+from jaxhl.results.questions import Subjects, as_age
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Regression(LifetimeResult):
+class Regression(Contrasts):
     """A model fitted with covariates by `hl.regress`.
 
     `params` and `se` are the baseline's: the distribution where every design column is 0.
@@ -96,7 +98,8 @@ class Regression(LifetimeResult):
 
         Returns:
             A row for each parameter and coefficient: `estimate`, `se`, `low`, `high` and `fixed`;
-            and for coefficients, Wald's `z` and `pvalue`.
+            and for coefficients, Wald's `z` and `pvalue`, and `exp(coef)` with its `exp(low)` and
+            `exp(high)`: the ratio of times, of hazards or of odds.
 
         Examples:
             >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
@@ -108,6 +111,9 @@ class Regression(LifetimeResult):
         z = (table["estimate"] / table["se"]).where(table.index.isin(list(self.coef)))
         table.insert(4, "z", z)
         table.insert(5, "pvalue", [math.erfc(abs(each) / math.sqrt(2)) for each in z])
+        with np.errstate(over="ignore"):
+            for name, column in (("coef", "estimate"), ("low", "low"), ("high", "high")):
+                table[f"exp({name})"] = np.exp(table[column].where(table.index.isin([*self.coef])))
         return table
 
     def predict(self, frame: Any) -> Distribution:
@@ -271,7 +277,7 @@ class Regression(LifetimeResult):
             self._subjects(frame), t, IntervalOptions(level, method, reps, seed)
         )
 
-    def restricted_mean_difference(
+    def hazard(
         self,
         frame: Any,
         t: Any,
@@ -281,10 +287,10 @@ class Regression(LifetimeResult):
         reps: int = 1000,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """The restricted mean of a frame's second row less that of its first, with its limits.
+        """Each new row's rate of failure at an age, with its limits.
 
         Args:
-            frame: Two new rows, with the covariates' columns.
+            frame: New rows, with the covariates' columns.
             t: One or several ages.
             level: The confidence level.
             method: As for `Fit.interval`.
@@ -292,31 +298,49 @@ class Regression(LifetimeResult):
             seed: The bootstrap's seed.
 
         Returns:
-            A row for each age: `time`, `estimate`, `low` and `high`.
-
-        Raises:
-            ValueError: If the frame has any other number of rows.
+            A table like that of `survival`.
 
         Examples:
             >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
             >>> fit = hl.regress(hl.Weibull, "load", data)
-            >>> fit.restricted_mean_difference({"load": [0, 1]}, 6).round(2)
-               time  estimate   low  high
-            0   6.0     -0.08 -0.48  0.31
+            >>> fit.hazard({"load": [0, 1]}, 6)["estimate"].round(2).tolist()
+            [0.35, 0.42]
         """
-        rows, times = self._subjects(frame), as_times(t)
-        if len(rows.index) != 2:
-            raise ValueError(f"A difference needs a frame of two rows, not {len(rows.index)}.")
+        return self._hazard(self._subjects(frame), t, IntervalOptions(level, method, reps, seed))
 
-        def difference(dist: Distribution) -> np.ndarray:
-            return np.diff(dist.restricted_mean(times[:, None]))
+    def draws(self, frame: Any, n: int, seed: int = 0) -> Distribution:
+        """`predict`, with the parameters and coefficients drawn from their normal law.
 
-        asked = IntervalOptions(level, method, reps, seed, "linear")
-        answer = self._answer(difference, rows.designs, asked)
-        return self._table(Subjects(), "time", times, answer, asked)
+        Args:
+            frame: New rows, with the covariates' columns. They share each draw.
+            n: How many draws.
+            seed: The same one draws the same values.
+
+        Returns:
+            One distribution, whose parameters have the shape (n, rows).
+
+        Raises:
+            ValueError: If the fit is not `converged`.
+
+        Examples:
+            >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
+            >>> fit = hl.regress(hl.Weibull, "load", data)
+            >>> fit.draws({"load": [0, 1]}, 1000).sf(6).shape
+            (1000, 2)
+        """
+        designs = self._designs(frame)
+        points = self._drawn_points(n, seed, designs)
+        laws = self._coordinates.laws(points.T, np.zeros(len(points), int), designs)
+        return self._checked_draws(laws)
 
     def prediction_interval(
-        self, frame: Any, level: float = 0.95, *, reps: int = 1000, seed: int = 0
+        self,
+        frame: Any,
+        level: float = 0.95,
+        *,
+        reps: int = 1000,
+        seed: int = 0,
+        given: float | None = None,
     ) -> tuple[Any, Any]:
         """Limits for a new unit's lifetime, which allow for the errors of the estimates.
 
@@ -326,6 +350,7 @@ class Regression(LifetimeResult):
             reps: How many refits a bootstrap makes. Only a fit with no clear peak of a likelihood,
                 or with a moving support or robust errors, needs one.
             seed: The bootstrap's seed.
+            given: An age that the units have reached already.
 
         Returns:
             (low, high), each with a value for each row.
@@ -338,7 +363,7 @@ class Regression(LifetimeResult):
         """
         designs = self._designs(frame)
         dist = self._coordinates.distribution(self._fitted.point, designs)
-        low, high = prediction_limits(self._fitted, dist, designs, level, reps, seed)
+        low, high = prediction_limits(self._fitted, dist, designs, level, reps, seed, as_age(given))
         return low, high
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> "pd.Series":
@@ -360,6 +385,7 @@ class Regression(LifetimeResult):
         """
         import pandas as pd
 
+        self._spec.sampling.refuse_a_background("Residuals")
         values = residuals(kind, self.dist, self.data, whole_number(seed, "seed", least=0))
         return pd.Series(values, self._spec.frame.index, name=kind)
 

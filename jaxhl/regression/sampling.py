@@ -17,12 +17,16 @@ class Sampling(NamedTuple):
     """For each row, the number of its cluster."""
     robust: bool = False
     """Whether the errors are the sandwich's, as they must be with either of those."""
+    background: np.ndarray | None = None
+    """For each row, a known hazard at its time. The model is then of the excess over that."""
 
     def mean_weight(self, counts: np.ndarray) -> float:
         return 1.0 if self.weights is None else float(counts / counts.sum() @ self.weights)
 
     def weighted(self, sample: Samples) -> Samples:
         """The weights keep their sum, by which the search judges what is a small gain."""
+        if self.background is not None:
+            sample = dataclasses.replace(sample, background=self.background[None])
         if self.weights is None:
             return sample
         relative = self.weights / self.mean_weight(sample.counts[0])
@@ -60,11 +64,20 @@ class Sampling(NamedTuple):
                 FitWarning,
             )
 
+    def refuse_a_background(self, subject: str) -> None:
+        if self.background is not None:
+            raise ValueError(
+                f"{subject} would hold the excess hazard alone against deaths of every cause: the "
+                "background hazard is known only at each row's own time. Compare such models by "
+                "AIC or by hl.lr_test."
+            )
+
     def remark(self) -> str:
         """What a result's message adds."""
+        text = " The model is of the excess hazard." * (self.background is not None)
         if not self.robust:
-            return ""
-        text = " The errors are robust (sandwich) ones."
+            return text
+        text += " The errors are robust (sandwich) ones."
         if self.clusters is not None:
             text += f" They allow for {self.clusters.max() + 1} clusters; the likelihood does not."
         if self.weights is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
-from jaxhl.distributions.declarations import has_fixed_times
+from jaxhl.distributions.declarations import has_fixed_times, has_jumps
 from jaxhl.distributions.distribution import Model
 from jaxhl.regression import checks, frames
 from jaxhl.regression.cases import TIME, Cases, Designs
@@ -52,6 +52,11 @@ class Specification:
             )
         columns = {target: formula.names for target, formula in formulas.items()}
         self.structure = Structure(model, columns, asked and lacks_scale, form)
+        if form == AFT and columns[TIME] and has_jumps(model):
+            raise ValueError(
+                f"To stretch time would carry failures across the breaks of {model.__name__}, and "
+                "the likelihood would jump at each. Use form='ph' or form='po'."
+            )
         held = self.structure.links(fixed, "fixed")
         self.fixed = {name: float(value) for name, value in (fixed or {}).items()}
         self.cases = Cases(sampling.weighted(sample), designs)

@@ -24,7 +24,7 @@ MATH = {
     **{chr(ord("α") + i): name for i, name in enumerate(_GREEK.split()) if name != "-"},
     **{c: unicodedata.name(c).split()[-1].title() for c in "ΓΔΘΞΠΣΥΦΨΩ"},
     **{"Λ": "Lambda", "µ": "mu", "±": "pm", "×": "times", "·": "cdot", "∞": "infty", "ℓ": "ell"},
-    **{"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "→": "rightarrow"},
+    **{"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∼": "sim", "→": "rightarrow"},
 }
 _LATEX = {
     **{c: "\\" + c for c in "#$%&_{}"},

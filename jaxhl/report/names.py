@@ -31,7 +31,7 @@ def symbol(name: str) -> str:
 
 def in_symbols(text: str) -> str:
     """With a symbol for each name that is given a value or a prior."""
-    return re.sub(r"\b\w+(?= ?[=~])", lambda name: symbol(name[0]), text)
+    return re.sub(r"\b\w+(?= ?[=~])", lambda name: symbol(name[0]), text).replace(" ~ ", " ∼ ")
 
 
 def in_formula(text: str) -> str:

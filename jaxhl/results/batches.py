@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxhl.data.batches import Labels
+from jaxhl.data.batches import Labels, index_of
 from jaxhl.errors import unknown
 from jaxhl.results.result import Result
 
@@ -75,16 +75,6 @@ class Indexed:
     def _refuse_a_batch(self) -> None:
         if self._is_batch:
             raise ValueError("This needs the fit of one sample; take it from the batch as fit[i].")
-
-
-def index_of(labels: Labels | None, size: int) -> "pd.Index":
-    import pandas as pd
-
-    if labels is None:
-        return pd.RangeIndex(size, name="sample")
-    if len(labels.names) > 1:
-        return pd.MultiIndex.from_tuples(labels.values, names=labels.names)
-    return pd.Index(list(labels.values), name=labels.names[0], tupleize_cols=False)
 
 
 class OneOrMany(Indexed, Result):

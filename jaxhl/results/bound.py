@@ -4,6 +4,7 @@ The likelihood has no maximum, but the test rules out each value under which a r
 failures would have been too unlikely.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from jaxhl.distributions.interface import from_links, parameters_of
 from jaxhl.errors import DataError
 from jaxhl.estimation.estimates import Estimates, from_each_link
 from jaxhl.estimation.task import Task
+from jaxhl.inference.forecasts import AtRisk, mixed_limits
 from jaxhl.inference.goodness import GoodnessOfFit
 from jaxhl.inference.intervals import parameters
 from jaxhl.inference.intervals.likelihood_ratio import Limits, methods_used
@@ -68,7 +70,7 @@ class Bound(Fit):
 
     def _wald(self, level: float, transformed: bool) -> np.ndarray:
         normal_quantile(level)
-        way = _Way(self._task, self._data)
+        way = self._way
         ends = way.at(np.sort([way.link_expecting(-np.log1p(-level)), way.sign * np.inf]))
         return from_each_link(self._ranges, ends)
 
@@ -80,7 +82,7 @@ class Bound(Fit):
     ) -> Answer:
         """The estimate is the function's limit at the edge, and the bound its other extreme."""
         asked.check()
-        way = _Way(self._task, self._data)
+        way = self._way
         start = way.link_expecting(-np.log1p(-asked.level))
         path = start + (way.sign * _REACH - start) * np.append(0, np.geomspace(1e-4, 1, 40))
         with np.errstate(all="ignore"):
@@ -95,6 +97,17 @@ class Bound(Fit):
             edge, Limits(np.asarray(low), np.asarray(high), np.zeros(edge.shape, np.int8))
         )
 
+    def _forecast(self, units: AtRisk, horizons: np.ndarray, level: float) -> np.ndarray:
+        """The chance that the failures expected in the test exceed u is exp(-u)."""
+        way = self._way
+        logs = np.linspace(-12, 3, 121)
+        links = way.links_expecting(np.exp(logs))
+        many = AtRisk.of([(units.ages, units.counts)] * len(logs))
+        hazards = many.mean_hazard(from_links(self.model, way.at(links).T), horizons)
+        weights, size = np.exp(logs - np.exp(logs)), np.full(len(horizons), units.units[0])
+        high = mixed_limits(hazards, weights, size, np.ones(len(size)), 2 * level - 1)[1]
+        return np.array([0 * high, 0 * high, high])[..., None]
+
     def _announced(self, answer: Answer, method: str) -> Interval:
         estimate, found, _ = answer
         interval = Interval((estimate[()], found.low[()], found.high[()]))
@@ -104,6 +117,10 @@ class Bound(Fit):
     def _explained(self, found: parameters.Intervals, method: str) -> parameters.Intervals:
         found.note = _ONE_SIDED
         return found
+
+    @functools.cached_property
+    def _way(self) -> "_Way":
+        return _Way(self._task, self._data)
 
     @property
     def _scored_loglik(self) -> Any:
@@ -160,6 +177,12 @@ class _Way:
             data.entry > 0, dist.cumhazard(data.entry), 0
         )
         return np.where(data.weights > 0, hazards * data.weights, 0).sum(axis=-1)
+
+    def links_expecting(self, failures: np.ndarray) -> np.ndarray:
+        """Roughly: between the exact links of the fewest and the most."""
+        first, last = map(self.link_expecting, failures[[0, -1]])
+        links = np.linspace(first, last, 2 * len(failures))
+        return np.interp(np.log(failures), np.log(self.expected(links)), links)
 
     def link_expecting(self, failures: float) -> float:
         from scipy.optimize import brentq

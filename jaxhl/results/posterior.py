@@ -26,7 +26,7 @@ from jaxhl.results.answers import Interval
 from jaxhl.results.batches import Indexed
 from jaxhl.results.display import Plotted
 from jaxhl.results.fields import scalar_or_copy
-from jaxhl.results.lifetime_result import as_age, as_shares, as_times
+from jaxhl.results.questions import as_age, as_shares, as_times
 from jaxhl.storage import Stored
 from jaxhl.values import plain
 

@@ -114,6 +114,7 @@ class Result(Answers, Shown, Stored):
             {
                 "format_version": _DICT_VERSION,
                 **self._heading(),
+                **({"labels": labels} if (labels := getattr(self, "labels", None)) else {}),
                 "fixed": list(self._fixed),
                 **{name: getattr(self, name) for name in (*self._in_dict, "status", "message")},
                 "edge": self._each(lambda fit: fit.edge and dataclasses.asdict(fit.edge)),

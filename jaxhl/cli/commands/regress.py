@@ -25,6 +25,7 @@ def define(parser: argparse.ArgumentParser) -> None:
     add("--cluster", metavar="COLUMN", help="groups of dependent rows; implies --robust")
     add("--robust", action="store_true", help="give sandwich errors")
     flags.one_model(parser, "the residuals and the influence of the rows")
+    add("--background-hazard", metavar="COLUMN", help="known hazards, for relative survival")
     add("--time", dest="column", metavar="COLUMN", help="the same as --column")
 
 
@@ -53,6 +54,7 @@ def _read(args: argparse.Namespace) -> tuple["FileContents", "pd.DataFrame", dic
 
     options, formulas = Options.of(**args.reading), [args.formula, *args.on.values()]
     named_by = {"sampling_weights": args.sampling_weights, "cluster": args.cluster}
+    named_by["background_hazard"] = args.background_hazard
 
     def sampled(table: Table) -> dict[str, Column]:
         return {k: table.find(key, k.replace("_", "-")) for k, key in named_by.items() if key}

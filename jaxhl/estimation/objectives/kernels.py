@@ -33,13 +33,15 @@ def prepare(model: Model, term: Term, unit: Any, steady: bool = False) -> tuple[
             return elementwise(_head, (model,), [time / unit], steady=steady)
         return (np.log(time / unit),) * 2
 
-    if term.loss not in (losses.density, losses.observed):
+    if term.loss not in (losses.density, losses.observed, losses.excess):
         return [term.weight, *(read(time)[0] for time in term.times), *term.extras], None
     time, log_span = term.at_middle()
     value, jacobian = read(time)  # from the density of the value to that of the time
     constants = term.weight * (jacobian + (xp.log(unit) - log_span))
     if term.loss is losses.observed:
         constants = xp.where(term.extras[0] > 0, constants, 0)
+    if term.loss is losses.excess:  # a hazard in time, as one in that value
+        return [term.weight, value, xp.log(term.extras[0] * unit) + jacobian], constants
     return [term.weight, value, *term.extras], constants
 
 

@@ -6,7 +6,7 @@ from jax import Array
 from jaxhl.distributions.chain import Chain
 from jaxhl.distributions.scales import R, Z, h_to_log_cdf
 from jaxhl.numerics.elementary import exp, log, log_sigmoids, sigmoid, softplus, with_slopes
-from jaxhl.numerics.jets import Real, select, smooth
+from jaxhl.numerics.jets import Real, select, smooth, value_of
 
 _FAR = 1e30
 
@@ -22,6 +22,14 @@ def survival(chain: Chain, at: Real) -> Real:
 def observed(chain: Chain, at: Real, failed: Real) -> Real:
     """`density` or `survival`, which share most of their work."""
     return select(failed > 0, density(chain, at), survival(chain, at))
+
+
+def excess(chain: Chain, at: Real, log_background: Real) -> Real:
+    """A failure by the model's hazard or by a known one: -log(f + background S)."""
+    own, other = density(chain, at), survival(chain, at) - log_background
+    is_own = value_of(own) < value_of(other)
+    least, most = select(is_own, own, other), select(is_own, other, own)
+    return least - select(value_of(most) < _FAR, softplus(least - most), 0)
 
 
 def interval(chain: Chain, low: Real, high: Real, ends: Real) -> Real:

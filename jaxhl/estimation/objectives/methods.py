@@ -115,7 +115,13 @@ def likelihood(samples: Samples, context: Context) -> list[Term]:
         samples.counts,
     )
     entry = xp.broadcast_to(0.0, counts.shape) if samples.entry is None else samples.entry
-    if upper is None:
+    if (background := samples.background) is not None:
+        terms = [
+            Term(losses.excess, counts * samples.event * (background > 0), (lower,), (background,)),
+            Term(losses.density, counts * samples.event * (background == 0), (lower,)),
+            Term(losses.survival, counts * ~samples.event, (lower,)),
+        ]
+    elif upper is None:
         terms = [Term(losses.density, counts, (lower,))]
     elif samples.bracketed or samples.limit is not None:
         # A unit on record failed between its entry and its limit.

@@ -5,7 +5,7 @@ choosing them supplies the chance that a new unit fails beyond the fitted quanti
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,17 +22,45 @@ from jaxhl.runtime.devices import on_the_host
 _TAILS, _HALVINGS = (-7.0, 2.0), 17  # the range of `_log_odds`
 _VALUES = 1 << 20
 
-_SIDES = (1.0, Distribution.cdf), (-1.0, Distribution.sf)
+
+class _Survivor(NamedTuple):
+    """A unit that has reached an age; or a new one."""
+
+    age: float | None
+
+    def quantile(self, dist: Distribution, log_odds: Any) -> Any:
+        if self.age is not None:
+            hazard = dist.cumhazard(self.age) + np.logaddexp(0, log_odds)
+            log_odds = hazard + np.log(-np.expm1(-hazard))
+        return quantile_at_log_odds(dist, log_odds)
+
+    def beyond(self, dist: Distribution, times: Any, sign: float) -> Any:
+        """Its chance to fail before the times, for a positive sign; or else after them."""
+        if self.age is None:
+            return dist.cdf(times) if sign > 0 else dist.sf(times)
+        log_sf = np.minimum(dist.logsf(times) - dist.logsf(self.age), 0)
+        return -np.expm1(log_sf) if sign > 0 else np.exp(log_sf)
 
 
 def prediction_limits(
-    fitted: SampleFit, dist: Distribution, designs: Any, level: float, reps: int, seed: int
+    fitted: SampleFit,
+    dist: Distribution,
+    designs: Any,
+    level: float,
+    reps: int,
+    seed: int,
+    given: float | None = None,
 ) -> np.ndarray:
     """(2, ...), for the fitted distribution `dist` of a new unit, or of each row of the designs."""
     normal_quantile(level)
     tail, shape = (1 - level) / 2, np.shape(values_of(dist)[0])
+    survivor = _Survivor(given)
+    if given is not None and np.any(dist.logsf(given) == -np.inf):
+        raise ValueError(f"Under the fitted distribution, no unit reaches the age {given:g}.")
     if not fitted.free_names:
-        return np.array([dist.ppf(tail), dist.isf(tail)])
+        return np.array(
+            [survivor.quantile(dist, side * np.log(tail / (1 - tail))) for side in (1, -1)]
+        )
     with on_the_host():
         surface = fitted.surface() if _has_a_peak(fitted) else None
         weighted = surface and weighted_draws(surface)
@@ -51,15 +79,16 @@ def prediction_limits(
             # Under the likelihood, the truth is one of the others; in a bootstrap, the estimate is.
             guess, truth = (own, others) if weighted else (others, own)
 
-            def limit(sign: float, beyond: Callable[..., Any]) -> np.ndarray:
+            def limit(sign: float) -> np.ndarray:
                 def chance(log_odds: np.ndarray) -> np.ndarray:
-                    times = quantile_at_log_odds(guess, sign * log_odds)
-                    return weights @ np.nan_to_num(beyond(truth, times))
+                    times = survivor.quantile(guess, sign * log_odds)
+                    return weights @ np.nan_to_num(survivor.beyond(truth, times, sign))
 
-                end = own.ppf(0.0) if sign > 0 else own.isf(0.0)
-                return _limit(chance, lambda z: quantile_at_log_odds(own, sign * z), end, tail)
+                first = own.ppf(0.0) if given is None else np.maximum(own.ppf(0.0), given)
+                end = first if sign > 0 else own.isf(0.0)
+                return _limit(chance, lambda z: survivor.quantile(own, sign * z), end, tail)
 
-            return np.array([limit(*side) for side in _SIDES])
+            return np.array([limit(1.0), limit(-1.0)])
 
         size = _VALUES // MOST_DRAWS
         parts = [

@@ -68,7 +68,7 @@ def _obstacles(surface: Any) -> Index:
     obstacles = {
         _METHOD: np.full(len(samples), not problem.is_mle),
         _SUPPORT: np.full(len(samples), problem.has_moving_support),
-        _CENSORING: ~is_smooth,
+        _CENSORING: ~is_smooth | (samples.background is not None),
         _NO_MAXIMUM: ~surface.is_converged,
     }
     return np.select(list(obstacles.values()), list(obstacles), _APPLIES).astype(np.int8)

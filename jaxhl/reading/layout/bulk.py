@@ -19,10 +19,15 @@ def extend(table: Table, text: str, lines: int, options: Options) -> Table | Non
     skipped, separator = int(table.rows[0]) - 1, table.separator
     check_count(lines * len(table.columns), MAX_CELLS)
     decimal = options.decimal or evident_mark([c for col in table.columns for c in col.head[:50]])
-    missing = [
-        _MISSING if _is_spare(c, table, options) else [""] * _is_plain(c, decimal, separator)
-        for c in table.columns
-    ]
+    labels = [table.find(key, "by") for key in options.by]  # 007 is not 7
+
+    def missing_in(column: Column) -> list[str]:
+        if column in labels:
+            return []
+        is_spare = _is_spare(column, table, options)
+        return _MISSING if is_spare else [""] * _is_plain(column, decimal, separator)
+
+    missing = list(map(missing_in, table.columns))
     body = text.split("\n", skipped)[-1]
     text_types = {
         i: "category" if len(set(column.head)) <= 10 else object

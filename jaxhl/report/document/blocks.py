@@ -112,11 +112,12 @@ def of_parts(parts: Callable[[contents.Style], list[pages.Part]]) -> TableBlock:
 
 def _in_words(part: pages.Part) -> pages.Part:
     def shown(value: Any) -> Any:
-        return wording.statuses(value) if isinstance(value, str) else value
+        return wording.statuses(names.in_symbols(value)) if isinstance(value, str) else value
 
     frame = part.frame.copy()
     frame.iloc[:, :] = np.frompyfunc(shown, 1, 1)(frame.to_numpy(object))
-    return dataclasses.replace(part, frame=frame, notes=list(map(wording.prose, part.notes)))
+    notes = list(map(wording.prose, part.notes))
+    return dataclasses.replace(part, frame=frame, title=shown(part.title), notes=notes)
 
 
 def figure(name: str, caption: str, draw: Callable[[], "Drawing"]) -> Figure | Paragraph:

@@ -14,7 +14,7 @@ from jaxhl.files import write_whole
 FORMAT_VERSION = 1
 HTML, TEX = "report.html", "report.tex"
 _NAMES = re.compile(
-    r"report\.(html|tex)|figure-(shapes|properties|(ttt|rivals|fit|study)-\d+)\.pdf", re.I
+    r"report\.(html|tex)|figure-(shapes|properties|(posterior|ttt|rivals|fit|study)-\d+)\.pdf", re.I
 )
 
 

@@ -31,6 +31,7 @@ def probability(
 
     Args:
         source: A fit; a list or a dict of fits, to any samples; or a regression.
+            Or a sample alone, or a dict of samples.
         by: What parts a regression's rows into groups, as for `survival`.
         level: That of the pointwise band.
         paper: The model whose cdf is straight. By default the fit's own, if it has a paper; or else
@@ -75,6 +76,7 @@ def survival(
 
     Args:
         source: A fit; a list or a dict of fits, to any samples; or a regression.
+            Or a sample alone, or a dict of samples.
         by: What parts a regression's rows: a covariate's name, a list of them, or a label for each
             row. Numbers of many values are cut at their quartiles.
         level: That of the pointwise band.
@@ -101,9 +103,8 @@ def survival(
         _steps(axes, group, i, first, len(shown))
         _curve(axes, group, i, times, 1 - group.cdf(times, level), level, len(shown))
     names = " or ".join(dict.fromkeys(s.name.replace("Data", "Kaplan-Meier") for s in samples))
-    figures.label(
-        axes, f"Fitted survival, over {names}", _time_label(shown), "Probability of survival"
-    )
+    title = names if shown[0].result is None else f"Fitted survival, over {names}"
+    figures.label(axes, title, _time_label(shown), "Probability of survival")
     _legend(panels, shown, "best")
     return panels.finish(*groups.heading(shown))
 
@@ -122,7 +123,8 @@ def _paper(shown: list[Group], model: Model | str | None) -> Paper:
                 "at all values of its parameters. Weibull, LogNormal and LogLogistic have one."
             )
         return named
-    first = shown[0].result
+    if (first := shown[0].result) is None:
+        return Paper.weibull()
     own = Paper.own(first.model, {k: v for k, v in first.params.items() if k not in first.se})
     # Another model's curve is bent there, and so may be one with covariates.
     return own if own and own.straightens(g.first_dist for g in shown) else Paper.weibull()
@@ -170,9 +172,12 @@ def _curve(
     ax: "Axes", group: Group, i: int, times: np.ndarray, values: Any, level: float, count: int
 ) -> None:
     name = group.label + ("" if group.sample else " (no failures)")
-    ax.plot(times, values[0], label=figures.literal(name), **figures.line(i))
+    if group.result is not None or count > 1:  # of data alone, this draws only the key
+        line: Any = figures.line(i) | ({"linestyle": "-"} if group.result is None else {})
+        ax.plot(times, values[0], label=figures.literal(name), **line)
     style = {"color": figures.line(i)["color"], "label": None, "alpha": 0.13} if count > 1 else {}
-    overlays.band(ax, times, np.sort(values[1:], axis=0), level, **style)
+    if group.result is not None or np.isfinite(values[1:]).any():
+        overlays.band(ax, times, np.sort(values[1:], axis=0), level, **style)
 
 
 def _colour(i: int, count: int) -> dict[str, Any]:

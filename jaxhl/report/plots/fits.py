@@ -49,6 +49,7 @@ def density(fit: Any, *, log: bool | None = None, ax: Any = None) -> "Figure":
 
     Args:
         fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+            Or a sample alone.
         log: Whether the time axis is logarithmic. By default a long tail makes it so.
         ax: The Axes to draw on. By default a new figure is made.
 
@@ -59,7 +60,7 @@ def density(fit: Any, *, log: bool | None = None, ax: Any = None) -> "Figure":
         >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
         >>> figure = hl.plots.density(fit)
     """
-    return Lineup.of(fit).draw(ax, log, _density)
+    return Lineup.of_fits_or_data(fit).draw(ax, log, _density)
 
 
 def cdf(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = None) -> "Figure":
@@ -67,6 +68,7 @@ def cdf(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = Non
 
     Args:
         fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+            Or a sample alone.
         level: That of the pointwise band.
         log: Whether the time axis is logarithmic. By default a long tail makes it so.
         ax: The Axes to draw on. By default a new figure is made.
@@ -78,7 +80,7 @@ def cdf(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = Non
         >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
         >>> figure = hl.plots.cdf(fit, level=0.9)
     """
-    return Lineup.of(fit).draw(ax, log, partial(_cdf, level=level))
+    return Lineup.of_fits_or_data(fit).draw(ax, log, partial(_cdf, level=level))
 
 
 def pp(fit: Any, *, separate: bool = False, ax: Any = None) -> "Figure":

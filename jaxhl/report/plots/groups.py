@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.lifetimes import Lifetimes, as_lifetimes
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.distributions.truncated import Truncated
 from jaxhl.errors import unknown
+from jaxhl.inference.product_limit import kaplan_meier
 from jaxhl.regression.result import Regression
 from jaxhl.report import verdicts
 from jaxhl.report.mathematics import Text
 from jaxhl.report.names import title
 from jaxhl.report.plots import figures
 from jaxhl.report.plots.empirical import Empirical
-from jaxhl.report.plots.lineups import Lineup, not_drawn
+from jaxhl.report.plots.lineups import Lineup, is_one_sample, not_drawn
 from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ _MOST_ROWS = 400  # a group's curve is the mean over at most this many of its ro
 @dataclasses.dataclass(frozen=True)
 class Group:
     label: Text
-    result: Fit | Regression
+    result: Any
+    """A fit or a regression; None for data alone."""
     data: Lifetimes
     sampling_weights: np.ndarray | None = None
     rows: "pd.DataFrame | None" = None
@@ -64,16 +66,45 @@ class Group:
             log_cdf = Truncated(dist, *self.window).log_tails(times[:, None])[0]
             return np.minimum(np.exp(log_cdf) @ self.shares, 1)
 
+        if self.result is None:
+            return self._kaplan_meier(times, level)
         frame: dict[str, Any] = {} if self.rows is None else {"frame": self.rows}
         values = self.result.interval(curve, level=level, scale="probability", **frame)
         return np.where((times >= self.window[0]) & (times <= self.window[1]), values, np.nan)
 
+    def hazard(self, times: np.ndarray, level: float) -> np.ndarray:
+        """Rows of estimate, low and high: the rate of failure among the group's survivors."""
+
+        def curve(dist: Distribution) -> np.ndarray:
+            window = Truncated(dist, *self.window)
+            return (window.pdf(times[:, None]) @ self.shares) / (
+                window.sf(times[:, None]) @ self.shares
+            )
+
+        frame: dict[str, Any] = {} if self.rows is None else {"frame": self.rows}
+        return np.array(self.result.interval(curve, level=level, scale="log", **frame))
+
+    def _kaplan_meier(self, times: np.ndarray, level: float) -> np.ndarray:
+        """Its limits, where it has any. The data's own steps show the estimate."""
+        values = np.full((3, len(times)), np.nan)
+        if self.data.is_right_censored and self.window[1] == np.inf:
+            values[1:] = 1 - kaplan_meier(self.data, times, level)[["high", "low"]].to_numpy().T
+        return values
+
 
 def of(source: Any, by: Any) -> list[Group]:
     if isinstance(source, Regression):
+        source._spec.sampling.refuse_a_background("This plot")
         return _of_regression(source, by)
     if by is not None:
         raise ValueError("`by` parts a regression's rows. For groups of fits, give a dict of them.")
+    if is_one_sample(source):
+        return [Group("", None, as_lifetimes(source))]
+    if isinstance(source, Fit) and source.labels:
+        source = dict(zip(source.labels, source, strict=True))
+    if isinstance(source, Mapping) and source and all(map(is_one_sample, source.values())):
+        _check_count(len(source))
+        return [Group(str(label), None, as_lifetimes(each)) for label, each in source.items()]
     lineup = Lineup.of(source, same_data=False)
     _check_count(len(lineup.fits))
     return [Group(label, fit, fit.data, absent=lineup.absent) for label, fit in lineup.fits.items()]
@@ -81,7 +112,8 @@ def of(source: Any, by: Any) -> list[Group]:
 
 def heading(groups: list[Group]) -> tuple[str, str]:
     """A figure's title and warning. Several fits have theirs in the legend."""
-    first = groups[0].result
+    if (first := groups[0].result) is None:
+        return "", ""
     is_one = all(group.result is first for group in groups)
     warnings = [verdicts.warning(first) * is_one, not_drawn(groups[0].absent)]
     return title(first) * is_one, ". ".join(filter(None, warnings))

@@ -7,21 +7,27 @@ import numpy as np
 
 from jaxhl.data.lifetimes import as_lifetimes
 from jaxhl.distributions.truncated import Truncated
-from jaxhl.report.plots import figures, overlays
+from jaxhl.regression.result import Regression
+from jaxhl.report.plots import figures, groups, overlays
 from jaxhl.report.plots.empirical import Empirical
 from jaxhl.report.plots.lineups import Lineup
 from jaxhl.results import fit_lists
+from jaxhl.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def hazard(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = None) -> "Figure":
+def hazard(
+    fit: Any, by: Any = None, *, level: float = 0.95, log: bool | None = None, ax: Any = None
+) -> "Figure":
     """The fitted hazard and its band, over the sample's failures per unit of time at risk.
 
     Args:
         fit: A fit; or a list, a dict by label or rows of `hl.compare`, of fits to one sample.
+            Or a regression, or a sample alone.
+        by: What parts a regression's rows into groups, as for `survival`.
         level: That of the pointwise band.
         log: Whether the time axis is logarithmic. By default a long tail makes it so.
         ax: The Axes to draw on. By default a new figure is made.
@@ -33,7 +39,9 @@ def hazard(fit: Any, *, level: float = 0.95, log: bool | None = None, ax: Any = 
         >>> fit = hl.fit(hl.Weibull, hl.datasets.load("turbocharger"))
         >>> figure = hl.plots.hazard(fit)
     """
-    return Lineup.of(fit).draw(ax, log, partial(_hazard, level=level))
+    if isinstance(fit, Regression) or by is not None or (isinstance(fit, Fit) and fit.labels):
+        return _of_groups(groups.of(fit, by), level, bool(log), ax)
+    return Lineup.of_fits_or_data(fit).draw(ax, log, partial(_hazard, level=level))
 
 
 def ttt(source: Any, *, ax: Any = None) -> "Figure":
@@ -77,6 +85,31 @@ def _hazard(ax: "Axes", lineup: Lineup, sample: Empirical, level: float) -> None
         overlays.band(ax, times[seen], np.minimum(limits, 2 * ax.get_ylim()[1])[:, seen], level)
     overlays.time_axis(ax, sample, "Hazard", "Failures per unit of time at risk")
     lineup.legend(ax)
+
+
+def _of_groups(shown: list[groups.Group], level: float, log: bool, ax: Any) -> "Figure":
+    panels, curves, observed = figures.Panels(ax), [], [0.0]
+    (axes,), last = panels.axes, max(group.data.time.max() for group in shown)
+    first = min(group.data.time.min() for group in shown)
+    times = np.geomspace(first, last, 200) if log else np.linspace(last / 200, last, 200)
+    for i, group in enumerate(shown):
+        values, style = group.hazard(times, level), figures.line(i)
+        curves.append(values[0])
+        axes.plot(times, values[0], label=figures.literal(group.label), **style)
+        overlays.band(axes, times, values[1:], level, color=style["color"], label=None, alpha=0.13)
+        if group.sample:
+            edges, rates = _observed_rates(group.sample)
+            axes.stairs(rates, edges, baseline=None, color=style["color"], linewidth=0.7)
+            observed.append(np.median(rates))
+    if log:
+        axes.set(xscale="log", yscale="log")
+    else:
+        axes.set_xlim(0, last)
+        figures.cap_height(axes, curves, 1.5 * max(*observed, *map(np.nanmedian, curves)))
+    title = "Fitted hazard, over the observed rates"
+    figures.label(axes, title, "Time", "Failures per unit of time at risk")
+    panels.shared_legend(4)
+    return panels.finish(*groups.heading(shown))
 
 
 def _observed_rates(sample: Empirical) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,11 @@
 """The fits that one figure shows: a fit, a list or a dict of them, or rows of a comparison."""
 
 import dataclasses
+import numbers
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-from jaxhl.data.lifetimes import Lifetimes
+from jaxhl.data.lifetimes import Lifetimes, as_lifetimes, is_censored_data
 from jaxhl.distributions.distribution import Distribution
 from jaxhl.report import names, verdicts
 from jaxhl.report.mathematics import Text
@@ -28,6 +29,12 @@ class Lineup:
     """The fit, if it was given alone: the figure's title then names it."""
     absent: tuple[Text, ...] = ()
     """Those that have no estimates to draw."""
+    bare: Lifetimes | None = None
+    """The sample, if it was given with no fit."""
+
+    @classmethod
+    def of_fits_or_data(cls, source: Any) -> Self:
+        return cls({}, bare=as_lifetimes(source)) if is_one_sample(source) else cls.of(source)
 
     @classmethod
     def of(cls, source: Any, same_data: bool = True) -> Self:
@@ -56,7 +63,7 @@ class Lineup:
 
     @property
     def data(self) -> Lifetimes:
-        return next(iter(self.fits.values())).data
+        return self.bare or next(iter(self.fits.values())).data
 
     @property
     def curves(self) -> dict[Text, Distribution]:
@@ -75,19 +82,28 @@ class Lineup:
         sample, panels = Empirical.of(self.data, log), figures.Panels(ax, len(painters))
         for axes, paint in zip(panels.axes, painters, strict=False):
             paint(axes, self, sample)
-        if not self.lone:
+        if not (self.lone or self.bare):
             panels.shared_legend(4)
         return self.finish(panels)
 
     def legend(self, ax: "Axes") -> None:
         """A panel's own, which only a lone fit has room for."""
-        if self.lone:
+        if self.lone or self.bare:
             figures.legend(ax)
 
     def finish(self, panels: figures.Panels, *warnings: str) -> "Figure":
         title = names.title(self.lone) if self.lone else ""
         own = verdicts.warning(self.lone) if self.lone else not_drawn(self.absent)
         return panels.finish(title, ". ".join(filter(None, [own, *warnings])))
+
+
+def is_one_sample(source: Any) -> bool:
+    if isinstance(source, Lifetimes) or is_censored_data(source):
+        return True
+    is_column = isinstance(source, list | tuple) or getattr(source, "ndim", None) == 1
+    return (
+        is_column and len(source) > 0 and all(isinstance(x, numbers.Real) for x in list(source[:3]))
+    )
 
 
 def not_drawn(labels: Any) -> str:

@@ -106,6 +106,7 @@ def regression(result: Any, style: Style) -> list[Part]:
     rows = [
         {"Term": name if name in result.coef else style.symbol(name)}
         | _estimate_cells(row, style.level)
+        | {"exp(coef)": row["exp(coef)"] if name in result.coef else None}
         | {"p-value": _pvalue(row["pvalue"]) if name in result.coef_se else None}
         for name, row in result.summary(style.level).iterrows()
     ]
@@ -125,6 +126,8 @@ def regression(result: Any, style: Style) -> list[Part]:
 
 def comparison(result: "pd.DataFrame", style: Style) -> list[Part]:
     """The models in their order, with their statistics; then each one's estimates."""
+    if result.index.nlevels > 1:
+        return comparison_of_groups(result, style)
     default = ["loglik", "aic", "aicc", "bic", *_distances(result.get("ks_pvalue", np.nan))]
     default = [name for name in default if name in result and result[name].notna().any()]
     valid = [name for name in STATISTICS if name in result]
@@ -162,6 +165,18 @@ def comparison(result: "pd.DataFrame", style: Style) -> list[Part]:
     ]
 
 
+def comparison_of_groups(result: "pd.DataFrame", style: Style) -> list[Part]:
+    """A row for each group and model."""
+    names = chosen(
+        style.columns or ["loglik", "aic", "delta_aic"], [x for x in STATISTICS if x in result]
+    )
+    frame = result[names].rename(columns=STATISTICS)
+    frame["Status"] = [
+        verdicts.doubt_of_row(row) or "converged" for row in result.to_dict("records")
+    ]
+    return [Part(frame, "Models ranked by AIC, in each group", decimals=style.decimals)]
+
+
 def batch_in_brief(result: Any, style: Style) -> list[Part]:
     """The count of each status, and the spread of the estimates."""
     converged, shares = result.status == "converged", {"5%": 0.05, "median": 0.5, "95%": 0.95}
@@ -171,7 +186,8 @@ def batch_in_brief(result: Any, style: Style) -> list[Part]:
         if converged.any()
     ]
     counts = listed(dict(collections.Counter(result.status.tolist()).most_common()))
-    notes = ["The table is of the converged samples. See summary(), or fit[i]."]
+    key = "label" if result.labels else "i"
+    notes = [f"The table is of the converged samples. See summary(), or fit[{key}]."]
     return [Part(frame_of(rows), f"{_subject(result)}, {len(result)} samples: {counts}", notes)]
 
 
