@@ -143,8 +143,8 @@ def _rows(name: Any, fit: Fit, asked: Asked) -> "pd.DataFrame":
     is_open = ~np.isfinite([*columns.values(), fit.n]).all(axis=0) & is_converged
 
     def note(i: int) -> str:
-        remarks = ["" if is_plain[i] else fit._of_sample(i).message, _FEW * needs_profile[i]]
-        return " ".join(filter(None, [*remarks, _OPEN * is_open[i]]))
+        remarks = ["" if is_plain[i] else fit._of_sample(i).message, _FEW * bool(needs_profile[i])]
+        return " ".join(filter(None, [*remarks, _OPEN * bool(is_open[i])]))
 
     params, each = fit.params, range(len(fit))
     samples: Any = fit._data

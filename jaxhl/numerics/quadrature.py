@@ -104,6 +104,7 @@ def rule_for(
     return (starts + np.outer(_NODES, widths)).ravel(), np.outer(_WEIGHTS, widths).ravel()
 
 
+@np.errstate(invalid="ignore")
 def _share_in_error(table: np.ndarray) -> np.ndarray:
     return np.nan_to_num(table[3].sum(axis=0) / abs(table[2]).sum(axis=0))
 

@@ -115,7 +115,7 @@ def test_each_prior_with_intervals_and_truncation(prior, law):
         cdf = stats.expon(scale=1 / r).cdf
         return r**power * law.pdf(r) * cdf(1) * (cdf(3) - cdf(1)) * r * np.exp(-2 * r) / cdf(5)
 
-    ends = law.ppf([1e-9, 1 - 1e-9])
+    ends = max(law.support()[0], 0), law.isf(1e-6) if law.support()[1] > 1 else law.support()[1]
     total, first = (integrate.quad(mass, *ends, (power,))[0] for power in (0, 1))
     found = hl.posterior("Exponential", data, {"rate": prior})
     assert found.log_evidence == pytest.approx(np.log(total), abs=0.005)

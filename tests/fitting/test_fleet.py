@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ ODD = pd.DataFrame(
 )
 WHOLE = pd.concat([TABLE, ODD], ignore_index=True)
 LABELS, MODELS = [*TABLE["part"].unique(), "7", "=bad", "007"], ["Weibull", "Exponential"]
-GROUPS = quietly(hl.groups, WHOLE, "part", "hours", "failed")
+with warnings.catch_warnings(action="ignore"):
+    GROUPS = hl.groups(WHOLE, "part", "hours", "failed")
 LARGEST = TABLE["part"].mode()[0]
 
 
@@ -41,7 +43,8 @@ def test_no_group_is_dropped_or_spoils_another():
 
 def test_other_ways_to_give_groups():
     frame = pd.DataFrame({"a": [1, 1, 2, 2], "b": [*"xxyy"], "time": [1.0, 3, 2, "n/a"]})
-    found = quietly(hl.fit, "Exponential", quietly(hl.groups, frame, ["a", "b"]))
+    with pytest.warns(hl.DataWarning, match="1 of the 2 groups cannot be fitted"):
+        found = quietly(hl.fit, "Exponential", hl.groups(frame, ["a", "b"]))
     assert found.summary().index.names == ["a", "b"]
     assert found[1, "x"].params["rate"] == pytest.approx(0.5)
     assert "is the text 'n/a'" in found[2, "y"].message

@@ -129,7 +129,9 @@ def test_relative_survival_is_its_own_likelihood():
 
     def loss(p):
         law = stats.lognorm(np.exp(p[1]), scale=np.exp(p[0] + p[2] * z))
-        return -(d * np.log(law.pdf(t) / law.sf(t) + rate) + law.logsf(t)).sum()
+        return -(
+            d * np.log(np.exp(law.logpdf(t) - law.logsf(t)) + rate + 1e-300) + law.logsf(t)
+        ).sum()
 
     best = optimize.minimize(loss, [0, 0, 0])
     given = {"event": "event", "background_hazard": "rate"}

@@ -25,7 +25,7 @@ def study():
 
 def test_every_method_sees_the_same_samples(study):
     for scheme, failures in {"II": 6, "A": 4, "all": 12}.items():
-        own = dict(list(study.estimates.query("scheme == @scheme").groupby("method")))
+        own = dict(list(study.estimates.query(f"scheme == {scheme!r}").groupby("method")))
         a, b = 2 + failures, 1 + failures / own["mle"]["rate"].to_numpy()
         np.testing.assert_allclose(own["Bayes, squared"]["rate"], a / b, 0.01)
         np.testing.assert_allclose(own["Bayes, squared"]["rate_se"], a**0.5 / b, 0.03)
