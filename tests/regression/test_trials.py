@@ -137,9 +137,9 @@ def test_relative_survival_is_its_own_likelihood():
     given = {"event": "event", "background_hazard": "rate"}
     found, plain = (hl.regress("LogNormal", x, FRAME, **given) for x in ("z", "1"))
     assert (found.loglik, found.coef["z"]) == pytest.approx((-best.fun, best.x[2]), 1e-5)
-    assert pickle.loads(pickle.dumps(found)).confint(method="rstar") == found.confint(
-        method="profile"
-    )
+    with pytest.warns(hl.FitWarning, match="background hazard"):
+        modified = pickle.loads(pickle.dumps(found)).confint(method="rstar")
+    assert modified == found.confint(method="profile")
     assert hl.lr_test(plain, found).df == 1
     low, high = found.confint(method="bootstrap", reps=40)["z"]
     assert low < found.coef["z"] < high

@@ -28,11 +28,12 @@ REASONS = (
     "the fit is not by maximum likelihood",
     "the support moves with the parameters",
     "the data are truncated, left- or interval-censored, or from a test that the clock stopped",
+    "there is a background hazard",
     "the fit is not at a strict maximum",
     "the likelihood is too far from a regular one: it nears an edge, or has another maximum",
 )
 """Why r* does not apply."""
-_APPLIES, _METHOD, _SUPPORT, _CENSORING, _NO_MAXIMUM, _IRREGULAR = range(len(REASONS))
+_APPLIES, _METHOD, _SUPPORT, _CENSORING, _BACKGROUND, _NO_MAXIMUM, _IRREGULAR = range(len(REASONS))
 _LARGEST_SHIFT = 1.5  # of r* from r
 _VALUES = 1 << 18  # rows times lanes at once
 
@@ -68,7 +69,8 @@ def _obstacles(surface: Any) -> Index:
     obstacles = {
         _METHOD: np.full(len(samples), not problem.is_mle),
         _SUPPORT: np.full(len(samples), problem.has_moving_support),
-        _CENSORING: ~is_smooth | (samples.background is not None),
+        _CENSORING: ~is_smooth,
+        _BACKGROUND: np.full(len(samples), samples.background is not None),
         _NO_MAXIMUM: ~surface.is_converged,
     }
     return np.select(list(obstacles.values()), list(obstacles), _APPLIES).astype(np.int8)
