@@ -5,7 +5,10 @@ use_directory_urls: false  # so that the pages also open as files; search needs 
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
+  - Tutorials:
+      - tutorial.md
+      - fleet.md
+      - trial.md
   - Guide:
       - Models:
           - catalogue.md
@@ -21,9 +24,11 @@ nav:
           - intervals.md
           - inference.md
           - regression.md
+          - groups.md
           - likelihoods.md
           - recipes.md
           - bayes.md
+          - numpyro.md
           - simulation.md
       - Output:
           - report.md
@@ -44,6 +49,8 @@ nav:
       - api/fitting.md
       - api/inference.md
       - api/regression.md
+      - api/fleets.md
+      - api/bayes.md
       - api/simulation.md
       - api/plots.md
       - api/reports.md

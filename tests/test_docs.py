@@ -18,7 +18,7 @@ WITH_EXAMPLES = [page for page in PAGES if examples(page) and page.name not in R
 @pytest.mark.filterwarnings("ignore::jaxhl.errors.FitWarning")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
-    if page.name == "bayes.md":
+    if page.name == "numpyro.md":
         pytest.importorskip("numpyro")
     monkeypatch.chdir(tmp_path)
     namespace = run_examples(page)

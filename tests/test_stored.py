@@ -42,6 +42,10 @@ def test_pickles(folder):
     for fit in (stored["fit"], stored["batch"][1], stored["ragged"][0]):
         assert hl.loglik(fit.dist, fit.data) == pytest.approx(fit.loglik)
     assert stored["regression"].predict({"group": ["b", "a"]}).ppf(0.5).shape == (2,)
+    if "series" in stored:
+        assert stored["series"].incidence(1e9)["estimate"].sum() == pytest.approx(1)
+        assert stored["designed"].data.scheme == hl.censoring.hybrid(8, 4)
+        assert stored["groups"]["new"].confint()["scale"][0] > X.max()
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ class Trial:
 
     def regress(self, formula, frame):
         roles = {name: name for name in ("lower", "upper", "entry", "limit")}
-        return hl.regress(self.model, formula, frame, **roles)
+        form = "ph" if self.case.model.startswith("piecewise") else "aft"
+        return hl.regress(self.model, formula, frame, form=form, **roles)
 
 
 def is_beaten(result, loglik, slack=SLACK):
@@ -225,6 +226,7 @@ def answers_have_sound_limits(trial):
     least = -np.inf if declarations.has_threshold(trial.model) else 0
     questions = [(trial.fit.quantile, share, least, np.inf), (trial.fit.survival, time, 0, 1)]
     questions += [(trial.fit.restricted_mean, time, least, time)] * (method == "delta")
+    questions += [(trial.fit.hazard, time, 0, np.inf)] * (method == "delta")
     question, at, *bounds = questions[trial.rng.integers(len(questions))]
 
     def ask(level):

@@ -23,7 +23,7 @@ PLAIN = [
 ]
 PLAIN += ["InverseGaussian", "BirnbaumSaunders", "Uniform", "Power", "EOFHL", "HalfLogistic"]
 FLEXIBLE = ["OWEHL", "ExtendedHL", "GeneralizedGamma", "EHLOW_TL_LLoG", "TIIHLEtF"]
-FLEXIBLE += ["topp_leone(Weibull)", "marshall_olkin(Exponential)", "scaled(EOFHL)"]
+FLEXIBLE += ["topp_leone(Weibull)", "marshall_olkin(Exponential)", "scaled(EOFHL)", "GeneralizedF"]
 COMBINED = [
     "shifted(Weibull)",
     "shifted(LogNormal)",
@@ -35,6 +35,8 @@ COMBINED = [
     "mixture(shifted(Exponential), Weibull)",
     "competing(Weibull, Exponential)",
     "spline([0.2, 1.0, 4.0])",
+    "spline([0.2, 1.0, 4.0], normal)",
+    "piecewise([0.3, 1.0])",
 ]
 CONSTANTS = {
     "branch": [1e4],

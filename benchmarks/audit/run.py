@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxhl as hl
+from benchmarks.audit import decisions
 from benchmarks.audit.cases import Case
 from benchmarks.audit.invariants import ALWAYS, SOMETIMES, Trial
 
@@ -23,8 +24,9 @@ class Fault(NamedTuple):
 
 
 def checks_for(case):
-    order = np.random.default_rng(case.seed).permutation(len(SOMETIMES))
-    return ALWAYS + [SOMETIMES[i] for i in order[:CHECKS_A_CASE]]
+    rng = np.random.default_rng(case.seed)
+    some = [SOMETIMES[i] for i in rng.permutation(len(SOMETIMES))[:CHECKS_A_CASE]]
+    return [*ALWAYS, *some, rng.choice(decisions.CHECKS)]
 
 
 def tried(case, checks):
@@ -56,7 +58,8 @@ def tried(case, checks):
 
 def shrunk(fault):
     """The same fault, in the plainest case that still has it."""
-    checks = [each for each in ALWAYS + SOMETIMES if each.__name__ == fault.check]
+    every = ALWAYS + SOMETIMES + decisions.CHECKS
+    checks = [each for each in every if each.__name__ == fault.check]
     for case in fault.case.simpler():
         if faults := tried(case, checks)[1]:
             return shrunk(faults[0])

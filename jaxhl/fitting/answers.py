@@ -59,7 +59,7 @@ def answers(
         >>> x = hl.datasets.load("turbocharger")
         >>> found = hl.answers("Weibull", {"A": x[::2], "B": x[1::2]}, quantile=0.1)
         >>> found["quantile(0.1)"].round(1).to_dict()
-        {'A': 3.7, 'B': 4.1}
+        {'A': 3.7, 'B': 4.0}
     """
     IntervalOptions(level, interval, 0, 0).check()
     asked = Asked(

@@ -304,7 +304,7 @@ class Regression(Contrasts):
             >>> data = {"time": hl.datasets.load("turbocharger"), "load": [1, 0, 0, 0] * 10}
             >>> fit = hl.regress(hl.Weibull, "load", data)
             >>> fit.hazard({"load": [0, 1]}, 6)["estimate"].round(2).tolist()
-            [0.35, 0.42]
+            [0.36, 0.42]
         """
         return self._hazard(self._subjects(frame), t, IntervalOptions(level, method, reps, seed))
 

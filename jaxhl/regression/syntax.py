@@ -12,7 +12,7 @@ QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 _MOST_PRODUCTS = 50_000  # formulaic forms every product of terms before it drops the repeats
 
 
-class Doubt(NamedTuple):
+class Ambiguity(NamedTuple):
     """A spelling that is sound for groups, and a mistake if all these factors are quantities."""
 
     labels: list[str]
@@ -24,7 +24,7 @@ class Parsed(NamedTuple):
     """formulaic's terms, in which every factor but a number is to be looked up by its label."""
     is_code: dict[str, bool]
     """By label: whether a factor is an expression or the name of a column."""
-    doubts: list[Doubt]
+    doubts: list[Ambiguity]
 
 
 def parse(text: str, legacy: bool) -> Parsed:
@@ -101,7 +101,7 @@ class _Aliases:
         return self._names[factor.expr] if is_name else self.show(factor.expr)
 
 
-def _doubts(plain: str, aliases: _Aliases) -> Iterator[Doubt]:
+def _doubts(plain: str, aliases: _Aliases) -> Iterator[Ambiguity]:
     """Work out the terms from the leaves up, and look at each operator before it is applied."""
     from formulaic.parser import DefaultFormulaParser
 
@@ -121,7 +121,7 @@ def _doubts(plain: str, aliases: _Aliases) -> Iterator[Doubt]:
             message = f"In {aliases.text!r}, {aliases.show(fault)}"
             if not factors:
                 raise ValueError(message)
-            yield Doubt([aliases.label(each) for each in factors], message)
+            yield Ambiguity([aliases.label(each) for each in factors], message)
         if _is_too_large(node.operator.symbol, sides):
             raise ValueError(
                 f"In {aliases.text!r}, {aliases.show(_spelled(node))} has too many interactions: "

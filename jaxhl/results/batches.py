@@ -69,7 +69,7 @@ class Indexed:
     def _is_batch(self) -> bool:
         return self._size is not None
 
-    def _each(self, function: Callable[[Any], Any]) -> Any:
+    def _by_sample(self, function: Callable[[Any], Any]) -> Any:
         return np.fromiter(map(function, self), object) if self._is_batch else function(self)
 
     def _refuse_a_batch(self) -> None:

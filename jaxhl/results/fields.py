@@ -62,12 +62,12 @@ class Fields:
     @functools.cached_property
     def message(self) -> Any:
         """The verdict in plain words, with what to try next."""
-        return self._each(lambda fit: fit._message())
+        return self._by_sample(lambda fit: fit._message())
 
     @functools.cached_property
     def edge(self) -> Any:
         """None, or a better point on the way to an edge: its `loglik`, `params` and `runaway`."""
-        return self._each(lambda fit: fit._verdict().edge())
+        return self._by_sample(lambda fit: fit._verdict().edge())
 
     @property
     def _param_names(self) -> tuple[str, ...]:
@@ -89,7 +89,7 @@ class Fields:
     def _one(self) -> Refittable:
         raise NotImplementedError
 
-    def _each(self, function: Callable[[Any], Any]) -> Any:
+    def _by_sample(self, function: Callable[[Any], Any]) -> Any:
         """Of each sample's own result."""
         return function(self)
 

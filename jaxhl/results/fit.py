@@ -356,10 +356,10 @@ class Fit(OneOrMany, LifetimeResult):
             raise DataError(self.message)
         return SampleFit(self._task, self._data, self._estimates)
 
-    def _each(self, function: Callable[[Any], Any]) -> Any:
+    def _by_sample(self, function: Callable[[Any], Any]) -> Any:
         if self._is_batch and self._labels:
             _ = self.needle  # for all at once
-        return super()._each(function)
+        return super()._by_sample(function)
 
     @functools.cached_property
     def _failures(self) -> np.ndarray:

@@ -84,7 +84,7 @@ class LifetimeResult(Questions, Result, Plotted):
     @functools.cached_property
     def message(self) -> Any:
         """The verdict in plain words, with what to try next."""
-        return self._each(lambda fit: fit._message() + needles.remark(fit.needle))
+        return self._by_sample(lambda fit: fit._message() + needles.remark(fit.needle))
 
     @functools.cached_property
     def needle(self) -> Any:

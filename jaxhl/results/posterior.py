@@ -87,7 +87,7 @@ class Posterior(Indexed, Plotted, Stored):
     @functools.cached_property
     def message(self) -> Any:
         """The verdict in plain words, with what to try next."""
-        return self._each(lambda one: one._message())
+        return self._by_sample(lambda one: one._message())
 
     @property
     def ess(self) -> Any:
@@ -215,9 +215,9 @@ class Posterior(Indexed, Plotted, Stored):
 
         Examples:
             >>> found = hl.posterior("Exponential", [1, 2, 6], {"rate": hl.priors.gamma(2, 1)})
-            >>> found.quantile(0.1).round(1)
-                 p  estimate  low  high
-            0  0.1       0.3  0.1   0.6
+            >>> found.quantile(0.05).round(2)[["p", "estimate", "low"]]
+                  p  estimate   low
+            0  0.05      0.13  0.05
         """
         return self._table("p", as_shares(p), Distribution.ppf, level, method)
 

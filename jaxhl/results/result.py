@@ -117,7 +117,7 @@ class Result(Answers, Shown, Stored):
                 **({"labels": labels} if (labels := getattr(self, "labels", None)) else {}),
                 "fixed": list(self._fixed),
                 **{name: getattr(self, name) for name in (*self._in_dict, "status", "message")},
-                "edge": self._each(lambda fit: fit.edge and dataclasses.asdict(fit.edge)),
+                "edge": self._by_sample(lambda fit: fit.edge and dataclasses.asdict(fit.edge)),
             }
         )
 

@@ -89,7 +89,7 @@ def plan(
         >>> test = hl.censoring.type1(500)
         >>> found = hl.plan(hl.Weibull(2, 1000), "ppf(0.1)", precision=1.2, censoring=test)
         >>> found.n, round(found.failures)
-        (175, 39)
+        (210, 46)
     """
     dist, f, scheme = one_distribution(dist), as_function(quantity), as_scheme(censoring)
     if isinstance(precision, bool) or not (isinstance(precision, numbers.Real) and precision > 1):

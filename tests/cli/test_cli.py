@@ -75,7 +75,7 @@ def test_options_reach_the_reader_and_the_fit(run):
 
 def test_the_spelled_out_lists_are_current():
     assert flags.FORMATS == FORMATS
-    assert ["path", *flags.READER_OPTIONS] == list(inspect.signature(hl.read).parameters)
+    assert ["path", *flags.READER_OPTIONS, "by"] == list(inspect.signature(hl.read).parameters)
 
 
 def test_composed_models(run):

@@ -98,12 +98,12 @@ def test_a_study_says_all_that_decided_it():
         (
             lambda: hl.simulate(hl.Weibull(1, 1), n=9, reps=1, censoring=[0.1, 0.2]),
             ValueError,
-            "one scheme",
+            "one censoring scheme",
         ),
         (lambda: hl.fit("Weibull", X, method="ad2l"), ValueError, "'ad2l'. Choose"),
         (lambda: hl.fit("Weibull", X, method="tlmoments"), ValueError, "'tlmoments'. Choose"),
         (lambda: hl.fit("Weibull", X, method="precentile"), ValueError, "mean 'percentile'"),
-        (lambda: hl.properties([hl.Weibull(1, 1)], ["tvar(0.9)"]), ValueError, "'tvar'. Choose"),
+        (lambda: hl.properties([hl.Weibull(1, 1)], ["cvar(0.9)"]), ValueError, "'cvar'. Choose"),
         (lambda: hl.properties([hl.Weibull(1, 1)], ["logppf(1)"]), ValueError, "'logppf'. Choose"),
     ],
 )

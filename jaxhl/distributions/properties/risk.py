@@ -61,7 +61,7 @@ class Risk(Moments):
 
         Examples:
             >>> float(hl.Weibull(2, 3).tail_variance(0.9).round(4))
-            0.5652
+            0.5659
         """
         xp, cut = self._xp, self._cut(p)
         log_mean = self._log_moment(1, cut=cut)

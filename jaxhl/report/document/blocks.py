@@ -38,7 +38,7 @@ class Code:
 
 
 @dataclasses.dataclass(frozen=True)
-class Formula:
+class Equation:
     html: str
     latex: str
 
@@ -62,7 +62,7 @@ class Figure:
         return f"figure-{self.name}.pdf"
 
 
-Block = Heading | Paragraph | Code | Formula | TableBlock | Figure
+Block = Heading | Paragraph | Code | Equation | TableBlock | Figure
 
 
 @dataclasses.dataclass(frozen=True)

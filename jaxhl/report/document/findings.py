@@ -70,7 +70,7 @@ def of_study(outcome: Outcome) -> list[Finding]:
         return _about(plan.subject, [(CAUTION, "There is no study.", outcome.refusal)])
     summary, own, found = study.summary(), plan.own_size or math.inf, []
     for scheme, rows in summary.groupby(summary.get("scheme", 0 * summary["n"]), sort=False):
-        sizes = list(rows["n"].unique())
+        sizes = rows["n"].unique().tolist()
         n = min(sizes, key=lambda size: abs(math.log(size / min(own, max(sizes)))))
         where = f"in the study at n = {n}" + f" (the data have {own})" * (n != own < math.inf)
         where += f" under scheme {scheme}" * ("scheme" in rows)

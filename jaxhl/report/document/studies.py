@@ -30,7 +30,7 @@ _SHARES = np.array([0.1, 0.5, 0.9])
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     subject: str
     """The label of a data set, or of a case."""
     truth: Distribution | None
@@ -46,12 +46,12 @@ class Plan:
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    plan: Plan
+    plan: StudyPlan
     study: Study | None
     refusal: str = ""
 
 
-def plans(request: Request, sources: Sequence[Source], fits: Sequence[Fit]) -> list[Plan]:
+def plans(request: Request, sources: Sequence[Source], fits: Sequence[Fit]) -> list[StudyPlan]:
     if not request.reps:
         return []
     at_fits = [_at_fit(request, *pair) for pair in zip(sources, fits, strict=True)]
@@ -61,7 +61,7 @@ def plans(request: Request, sources: Sequence[Source], fits: Sequence[Fit]) -> l
     ]
 
 
-def run(request: Request, plan: Plan, folder: Path, reps: int, progress: Any) -> Outcome:
+def run(request: Request, plan: StudyPlan, folder: Path, reps: int, progress: Any) -> Outcome:
     """Each study has a checkpoint of its own, so a changed one never meets an old one's results."""
     if plan.truth is None:
         return Outcome(plan, None, " ".join(plan.remarks))
@@ -80,13 +80,13 @@ def run(request: Request, plan: Plan, folder: Path, reps: int, progress: Any) ->
         return Outcome(plan, None, str(error))
 
 
-def _at_fit(request: Request, source: Source, fit: Fit) -> Plan:
+def _at_fit(request: Request, source: Source, fit: Fit) -> StudyPlan:
     if not has_estimates(fit):
         reason = "The fit gives no regular maximum to take as the truth."
-        return Plan(source.label, None, remarks=(reason,), own_size=source.data.n)
+        return StudyPlan(source.label, None, remarks=(reason,), own_size=source.data.n)
     if fit.status == "not_identified" and np.isnan(list(fit.se.values())).all():
         reason = "No parameter is identified by itself, so none has a bias to measure."
-        return Plan(source.label, None, remarks=(reason,), own_size=source.data.n)
+        return StudyPlan(source.label, None, remarks=(reason,), own_size=source.data.n)
     data, truth = source.data, _as_printed(fit.dist, request)
     scheme, remark = _censoring(data, truth)
     remarks = [remark, *_unlike(data)]
@@ -101,7 +101,7 @@ def _planned(
     sizes: tuple[int, ...],
     censoring: Any,
     remarks: list[str],
-) -> Plan:
+) -> StudyPlan:
     """With these sizes and this censoring, unless the request has its own."""
     if request.censoring is not None:
         censoring, remarks = request.censoring, []
@@ -121,7 +121,9 @@ def _planned(
     free = [each for each in schemes.values() if each.units is None]
     sizes = tuple(n for n in sizes if free and all(suits(each, n) for each in free))
     truth_if_any = truth if methods else None
-    return Plan(subject, truth_if_any, request.sizes or sizes, methods, censoring, tuple(remarks))
+    return StudyPlan(
+        subject, truth_if_any, request.sizes or sizes, methods, censoring, tuple(remarks)
+    )
 
 
 def _as_printed(dist: Distribution, request: Request) -> Distribution:

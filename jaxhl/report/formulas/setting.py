@@ -11,7 +11,7 @@ _SUM, _SIGNED, _PRODUCT, _FRACTION, _CALL, _ATOM = range(6)  # how tightly each 
 
 
 @dataclasses.dataclass(frozen=True)
-class Notation:
+class Markup:
     """Formats, which take the parts in order."""
 
     word: Callable[[str], str]
@@ -90,7 +90,7 @@ def _tex_word(word: str) -> str:
     return word if is_letter else rf"\mbox{{{escapes.for_latex(word)}}}"
 
 
-TEX = Notation(
+TEX = Markup(
     _tex_word,
     number="{}",
     sign=" {} ",
@@ -102,7 +102,7 @@ TEX = Notation(
     brackets=r"{{\left({}\right)}}",
     space=r"\,",
 )
-MATHML = Notation(
+MATHML = Markup(
     lambda word: f"<mi>{escapes.for_html(word)}</mi>",
     number="<mn>{}</mn>",
     sign="<mo>{}</mo>",

@@ -156,7 +156,14 @@ def test_a_summary_counts_each_unit(counts):
     ],
 )
 def test_an_estimator_is_judged_by_its_study(change, level, words):
-    row = {"parameter": "shape", "true": 2.0, "mean": 2.1, "bias": 0.1, "bias_mcse": 0.01}
+    row = {
+        "method": "mle",
+        "parameter": "shape",
+        "true": 2.0,
+        "mean": 2.1,
+        "bias": 0.1,
+        "bias_mcse": 0.01,
+    }
     row |= {"sd": 0.3, "rmse": 0.32, "coverage": 0.94, "used": 1000, "reps": 1000}
     found = findings._performance(hl.Weibull, pd.DataFrame([row | change]), "MLE", 0.95)
     assert found[0] == level

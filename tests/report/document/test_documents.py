@@ -202,3 +202,16 @@ def test_bad_input_stops_it_before_anything_is_written(line, cause, tmp_path, mo
     assert cause in err
     assert sorted(Path().rglob("*")) == before
     assert Path("mine/report.html").read_text() == "mine"
+
+
+def test_a_prior_and_schemes_add_their_sections(tmp_path):
+    x = hl.datasets.load("turbocharger")
+    schemes = {"I": hl.censoring.type1(8), "II": hl.censoring.type2(10)}
+    given = {"prior": {"rate": hl.priors.gamma(2, 1)}, "loss": ["squared", "linex(1)"]}
+    given |= {"rivals": ["Weibull"], "censoring": schemes, "n": 15, "reps": 20}
+    report = hl.write_report("Exponential", x, tmp_path, **given)
+    page = Page(report.html)
+    assert "math" in page.tags
+    assert f"{42 / (1 + x.sum()):.3f}" in page.text  # the posterior mean
+    for words in ("Sum of ranks", "LINEX", "under scheme II", "gamma(2, 1)"):
+        assert words in page.text

@@ -18,7 +18,7 @@ from jaxhl.distributions.parameters import Parameter
 from jaxhl.report import names
 from jaxhl.report.document import blocks, findings, shapes
 from jaxhl.report.document.applications import Application
-from jaxhl.report.document.blocks import Block, Code, Formula, Heading, Paragraph, Section
+from jaxhl.report.document.blocks import Block, Code, Equation, Heading, Paragraph, Section
 from jaxhl.report.document.request import Request
 from jaxhl.report.document.tails import Tail
 from jaxhl.report.document.theory import Theory
@@ -76,7 +76,7 @@ def _about(model: Any, with_formula: bool) -> str:
 
 
 def _typeset(equations: Equations) -> Iterator[Block]:
-    lines = [Formula(as_mathml(*each), as_tex(*each)) for each in equations.items()]
+    lines = [Equation(as_mathml(*each), as_tex(*each)) for each in equations.items()]
     yield Paragraph("Inside its support, the distribution function of a lifetime x is")
     yield lines[0]
     if lines[1:]:
