@@ -9,13 +9,18 @@ from tests.stored.interface import SEEDED, signatures
 from tests.support import ROOT, quietly
 
 RELEASES = [path.parent for path in sorted((ROOT / "tests" / "stored").glob("v*/seeded.json"))]
-pytestmark = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+DRAWN = {
+    f"{folder.name}: {name}": (name, values)
+    for folder in RELEASES
+    for name, values in json.loads((folder / "seeded.json").read_text()).items()
+}
 
 
 def positional(arguments):
     return [name for name, kind, _ in arguments if "KEYWORD_ONLY" not in kind]
 
 
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_names_and_signatures(folder):
     now = signatures()
     for name, then in json.loads((folder / "signatures.json").read_text()).items():
@@ -28,9 +33,8 @@ def test_names_and_signatures(folder):
             assert None not in defaults.values(), f"{name} needs a new argument"
 
 
-@pytest.mark.parametrize("name", SEEDED)
-def test_seeded_results(folder, name):
-    then = json.loads((folder / "seeded.json").read_text())[name]
+@pytest.mark.parametrize(("name", "then"), DRAWN.values(), ids=DRAWN)
+def test_seeded_results(name, then):
     # A batch's standard errors are promised to four digits.
     tolerance = 1e-4 if name.startswith("study") else 1e-7
     assert np.ravel(quietly(SEEDED[name])) == pytest.approx(then, rel=tolerance, nan_ok=True)

@@ -16,6 +16,7 @@ import jaxhl as hl
 from jaxhl.cli import arguments
 
 X = hl.datasets.load("turbocharger")
+RESULTS = hl.Fit, hl.Regression, hl.Study, hl.Maximum, hl.Posterior, hl.Series
 
 
 def signatures():
@@ -37,7 +38,7 @@ def signatures():
 
     for name in hl.__all__:
         value = getattr(hl, name)
-        has_members = value in (hl.Distribution, hl.Lifetimes, hl.Fit, hl.Regression, hl.Study)
+        has_members = value in (hl.Distribution, hl.Lifetimes, *RESULTS)
         add(name, value, dir(value) if has_members else getattr(value, "__all__", ()))
     (commands,) = [
         each
@@ -73,6 +74,10 @@ SEEDED = {
     "study, progressive": lambda: _study(hl.censoring.progressive([1, 0, 2, 0, 0, 0, 0, 1])),
     "study, a random share": lambda: _study(0.3),
     "study, random times": lambda: _study(hl.Exponential(0.1)),
+    "study, hybrid": lambda: _study(hl.censoring.hybrid(9, 3.5)),
+    "study, adaptive": lambda: _study(hl.censoring.adaptive([1, 0, 2, 0, 0, 0, 0, 1], 2)),
+    "study, first failures": lambda: _study(hl.censoring.first_failure([1, 0, 1, 0], 2)),
+    "draws of a fit": lambda: hl.fit(hl.Weibull, X).draws(3, seed=4).shape,
     "bootstrap": lambda: _bootstrap(X),
     "bootstrap in several chunks": lambda: _bootstrap(np.tile(X, 50), 100),
     "bootstrap, counts": lambda: _bootstrap(hl.Lifetimes(X[::4], weights=np.arange(1, 11))),
