@@ -287,6 +287,9 @@ class Functions(Parametric):
         both = self._apply(_log_tails, x, once=once)
         return both[..., 0][()], both[..., 1][()]
 
+    def _logpdf_once(self, x: Values) -> Any:
+        return self._apply_to_ends(_logpdf, x, once=True)
+
     def _at_log_odds(self, log_odds: Values) -> Any:
         """The quantile, even of a tail too small for a float."""
         return self._apply(_at_log_odds, log_odds)
@@ -307,11 +310,13 @@ class Functions(Parametric):
         values = [*self._values, *map(as_real, args)]
         return elementwise(_on_chain, (type(self), function), values, **options)
 
-    def _apply_to_ends(self, function: Callable[..., Array], x: Values) -> Any:
+    def _apply_to_ends(self, function: Callable[..., Array], x: Values, once: bool = False) -> Any:
         """The limits at the ends double a program, so host values try one without them first."""
         x = as_real(x)
         if not is_jax(x, *self._values):
-            result = elementwise(_on_interior, (type(self), function), [*self._values, x])
+            result = elementwise(
+                _on_interior, (type(self), function), [*self._values, x], once=once
+            )
             if not np.isnan(result).any():
                 return result
         return self._apply(function, x)

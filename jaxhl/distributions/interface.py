@@ -82,6 +82,11 @@ def log_tails(dist: Distribution, times: Any, once: bool = False) -> tuple[Any, 
     return dist._log_tails(times, once)
 
 
+def log_density_once(dist: Distribution, times: Any) -> Any:
+    """`logpdf`, where a few values are not worth compiling for."""
+    return dist._logpdf_once(times)
+
+
 def quantile_at_log_odds(dist: Distribution, log_odds: Any) -> Any:
     """The quantile, even of a tail too small for a float."""
     return dist._at_log_odds(log_odds)

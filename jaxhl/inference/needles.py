@@ -8,13 +8,14 @@ from jaxhl.data.batches import Batch
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.distributions.interface import from_values, log_tails, values_of
+from jaxhl.distributions.interface import from_values, log_density_once, log_tails, values_of
 from jaxhl.estimation.batches import chunk_size
 
 _HEIGHT = 1.0  # above log 2, which a flat density has where its support ends at an observation
 _SUSPECT = 0.8  # lower, since the slope of the cdf understates the density at a pole
 _ROUNDING = 1e-12  # times that differ by less than this share are ties
 _SLIVER = 1e-9  # of a time: the width over which the cdf's slope stands for the density
+_AT_ONCE = 1 << 16  # failures
 
 
 def needle(dist: Distribution, data: Lifetimes) -> float | None:
@@ -23,38 +24,60 @@ def needle(dist: Distribution, data: Lifetimes) -> float | None:
     There is a needle where the log-density at an exact failure is more than 1 above the log of the
     mean density over an interval around it, as wide as the data's finest gap.
     """
-    (time,) = of_samples(dist, Samples.stack([data]))
+    _, row, x, half = _failures(Samples.stack([data]))
+    (time,) = _tallest(_heights(dist, row, x, half), x, 0 * row, 1)
     return None if np.isnan(time) else float(time)
 
 
 def of_batch(dist: Distribution, batch: Batch) -> np.ndarray:
     """For parameters with a value for each sample. NaN is for None."""
-    times = np.full(len(batch), np.nan)
-    for rows, samples in batch.chunks(lambda *sizes: max(chunk_size(*sizes) // 8, 1)):
-        times[rows] = of_samples(
-            from_values(dist, (v[rows, None] for v in values_of(dist))), samples
-        )
-    return times
+    places, pieces = np.arange(len(batch)), []
+    for positions, samples in batch.chunks(chunk_size):
+        sample, _, x, half = _failures(samples)
+        pieces.append((places[positions][sample], x, half))
+    sample, x, half = map(np.concatenate, zip(*pieces, strict=True))
+    return _tallest(_heights(dist, sample, x, half), x, sample, len(batch))
 
 
 @np.errstate(all="ignore")
-def of_samples(dist: Distribution, samples: Samples) -> np.ndarray:
+def _failures(samples: Samples) -> tuple[np.ndarray, ...]:
+    """Of each exact failure: its sample, its row, its time, and half the width around it."""
     exact = samples.event & (True if samples.upper is None else samples.lower == samples.upper)
-    if not exact.any():
-        return np.full(len(samples), np.nan)
-    x = np.where(
-        exact, samples.lower, np.take_along_axis(samples.lower, exact.argmax(1)[:, None], 1)
-    )
-    half = np.maximum(_finest_gaps(samples) / 2, _ROUNDING * x)
-    sliver = np.minimum(_SLIVER * x, half / 8)
-    ends = np.array([[x - half, x - sliver, x], [x + half, x, x + sliver]])
-    mean, *sides = _log_mean_density(dist, ends)
-    is_suspect = (exact & (np.fmax(*sides) - mean > _SUSPECT)).any(axis=1)
-    if not is_suspect.any():  # only a suspect is worth compiling the density for
-        return np.full(len(samples), np.nan)
-    height = dist.logpdf(x) - mean
-    height = np.where(exact & (height > _HEIGHT) & is_suspect[:, None], height, 0)
-    return np.where(height.any(axis=1), x[np.arange(len(x)), height.argmax(axis=1)], np.nan)
+    sample, row = np.nonzero(exact)
+    x = samples.lower[exact]
+    return sample, row, x, np.maximum(_finest_gaps(samples)[sample] / 2, _ROUNDING * x)
+
+
+@np.errstate(all="ignore")
+def _heights(dist: Distribution, place: np.ndarray, x: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """Of the log-density over its mean; 0 where the cdf shows it to be low. `place` says which
+    of a parameter's values goes with each time."""
+
+    def at(which: Any) -> Distribution:
+        return from_values(
+            dist, (v[place[which]] if np.size(v) > 1 else v for v in values_of(dist))
+        )
+
+    means, is_suspect = np.zeros(len(x)), np.zeros(len(x), bool)
+    for some in (slice(i, i + _AT_ONCE) for i in range(0, len(x), _AT_ONCE)):
+        t, wide = x[some], half[some]
+        sliver = np.minimum(_SLIVER * t, wide / 8)
+        ends = np.array([[t - wide, t - sliver, t], [t + wide, t, t + sliver]])
+        means[some], *sides = _log_mean_density(at(some), ends)
+        is_suspect[some] = np.fmax(*sides) - means[some] > _SUSPECT
+    heights = np.zeros(len(x))
+    if is_suspect.any():
+        heights[is_suspect] = log_density_once(at(is_suspect), x[is_suspect]) - means[is_suspect]
+    return heights
+
+
+def _tallest(heights: np.ndarray, x: np.ndarray, sample: np.ndarray, size: int) -> np.ndarray:
+    """For each sample, the time under its tallest needle, or NaN."""
+    times, tall = np.full(size, np.nan), np.flatnonzero(heights > _HEIGHT)
+    tall = tall[np.argsort(-heights[tall], kind="stable")]
+    owners, first = np.unique(sample[tall], return_index=True)
+    times[owners] = x[tall[first]]
+    return times
 
 
 def remark(time: float | None) -> str:
@@ -76,7 +99,7 @@ def _finest_gaps(samples: Samples) -> np.ndarray:
         np.hstack([np.where((samples.counts > 0) & (x < np.inf), x, 0) for x in bounds])
     )
     gaps = np.diff(times, prepend=0)
-    return np.where(gaps > _ROUNDING * times, gaps, np.inf).min(axis=1, keepdims=True)
+    return np.where(gaps > _ROUNDING * times, gaps, np.inf).min(axis=1)
 
 
 def _log_mean_density(dist: Distribution, ends: np.ndarray) -> Any:
