@@ -64,8 +64,8 @@ def of_one(args: argparse.Namespace, fit: Any, result: Any, draw: Any) -> None:
     asked = _asked(args)
     tables = asked.tables(fit)
     if args.format in ("csv", "json"):
-        row = {"model": fit.model.__name__, "n": fit.n, "params": [fit.params], "aic": fit.aic}
-        row |= {"status": fit.status, **asked.columns(tables), "note": fit.message}
+        row = {"model": fit.model.__name__, "n": fit.n, "params": [fit.params], "se": [fit.se]}
+        row |= {"aic": fit.aic, "status": fit.status, **asked.columns(tables), "note": fit.message}
         steps.finish(args, pd.DataFrame(row), draw, columns=None)
         return
     titles = {"quantile": "Quantiles", "survival": "Survival", "forecast": "Failures to come"}

@@ -159,6 +159,27 @@ class Batch:
                 yield positions, chunk or _UNREADABLE[0 * positions]
 
 
+def in_order_of(data: Any, given: Any) -> Any:
+    """Values by parameter, in which each dict or Series by label becomes an array for the groups.
+    Anything else stays as it is."""
+    if not (isinstance(given, Mapping) and isinstance(data, Batch) and data.labels):
+        return given
+    labels = data.labels.values
+
+    def ordered(name: str, values: Any) -> Any:
+        if not hasattr(values, "keys"):
+            return values
+        by_label = dict(values.items())
+        if missing := [label for label in labels if label not in by_label]:
+            raise ValueError(
+                f"{name} is given by label, but has no value for {len(missing)} of the "
+                f"{len(labels)} groups; the first is {missing[0]!r}."
+            )
+        return [by_label[label] for label in labels]
+
+    return {name: ordered(name, values) for name, values in given.items()}
+
+
 def index_of(labels: Labels | None, size: int) -> "pd.Index":
     import pandas as pd
 

@@ -64,7 +64,8 @@ Model: TypeAlias = type[Distribution]
 
 def check_distribution(dist: Any) -> None:
     if not isinstance(dist, Distribution):
-        raise TypeError(f"Expected a distribution, such as hl.Weibull(2, 1); not {dist!r:.60}.")
+        what = "a fit: give its `dist`" if hasattr(dist, "status") else f"{dist!r:.60}"
+        raise TypeError(f"Expected a distribution, such as hl.Weibull(2, 1); not {what}.")
 
 
 def define(

@@ -118,8 +118,8 @@ class Task:
             raise DataError(
                 f"There are no failures: all {data.n} observations are right-censored, so "
                 + ("none has a rank." if ranks else "the likelihood has no maximum.")
-                + " For a one-sided bound, fit this sample alone by likelihood, and hold all but "
-                "the scale: hl.fit('Weibull', data, fixed={'shape': 1})."
+                + " For a one-sided bound, fit by likelihood, alone or as a labelled group, and "
+                "hold all but the scale: hl.fit('Weibull', data, fixed={'shape': 1})."
             )
         if not method.defined_for(samples)[0]:
             raise method.refusal()

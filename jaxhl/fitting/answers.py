@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxhl.data.batches import Batch, Labels, one_or_many
+from jaxhl.data.batches import Batch, Labels, in_order_of, one_or_many
 from jaxhl.errors import FitWarning, held_warnings, warn
 from jaxhl.estimation.estimates import listed
 from jaxhl.fitting.compare import fit_groups, order_of
@@ -51,9 +51,9 @@ def answers(
         fixed: As for `hl.fit`. Each model must have those parameters.
 
     Returns:
-        A row for each group: `n`, `failures`, `model`, `params`, `aic` and `status`; each answer,
-        such as `quantile(0.1)`, with its `_low` and `_high`; `needs_profile`, which marks limits
-        that rest on too few failures; and a `note` with the reason for anything missing.
+        A row for each group: `n`, `failures`, `model`, `params`, `se`, `aic` and `status`; each
+        answer, such as `quantile(0.1)`, with its `_low` and `_high`; `needs_profile`, which marks
+        limits that rest on too few failures; and a `note` with the reason for anything missing.
 
     Examples:
         >>> x = hl.datasets.load("turbocharger")
@@ -68,6 +68,7 @@ def answers(
     batch = one_or_many(groups)
     if not isinstance(batch, Batch):
         raise TypeError("answers takes groups: a dict of samples by label, as from hl.groups.")
+    fixed = in_order_of(batch, fixed)
     if batch.labels is None:
         batch = batch.take(range(len(batch)), Labels(tuple(range(len(batch))), ("sample",)))
     return best_answers(fit_groups(models, batch, method, fixed=fixed), asked)
@@ -146,13 +147,17 @@ def _rows(name: Any, fit: Fit, asked: Asked) -> "pd.DataFrame":
         remarks = ["" if is_plain[i] else fit._of_sample(i).message, _FEW * bool(needs_profile[i])]
         return " ".join(filter(None, [*remarks, _OPEN * bool(is_open[i])]))
 
-    params, each = fit.params, range(len(fit))
+    def by_row(fields: dict[str, np.ndarray]) -> list[dict[str, float]]:
+        return [{k: float(x[i]) for k, x in fields.items()} if has_fit[i] else {} for i in each]
+
+    each = range(len(fit))
     samples: Any = fit._data
     leading = {
         "n": [0 if samples[i] is None else samples[i].n for i in each],
         "failures": fit._failures,
         "model": [name if has_fit[i] else None for i in each],
-        "params": [{k: float(x[i]) for k, x in params.items()} if has_fit[i] else {} for i in each],
+        "params": by_row(fit.params),
+        "se": by_row(fit.se),
         "aic": fit.aic,
         "status": fit.status,
     }

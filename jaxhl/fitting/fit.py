@@ -6,10 +6,11 @@ from typing import Any
 
 import jax
 
-from jaxhl.data.batches import Batch, one_or_many
+from jaxhl.data.batches import Batch, in_order_of, one_or_many
 from jaxhl.data.lifetimes import Lifetimes
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
+from jaxhl.distributions.registry import as_model
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.batches import estimate_batch
 from jaxhl.estimation.engine import estimate
@@ -40,7 +41,8 @@ def fit(
             samples, or a dict of them by label, as from `hl.groups`.
         method: `"mle"`, `"mps"`, `"ls"`, `"wls"`, `"cvm"`, `"ad"`, `"rad"`, `"lad"`,
             `"percentile"`, `"moments"`, `"lmoments"` or `"rank"`.
-        fixed: Values at which to hold parameters, by name. A batch may have one for each sample.
+        fixed: Values at which to hold parameters, by name. A batch may have one for each sample,
+            and groups a dict or a Series of them by label.
         start: Values from which to search, given likewise. The search begins there alone, unless
             `starts` asks for more.
         starts: How many starts each sample gets. By default one sample gets many; and those of a
@@ -60,10 +62,11 @@ def fit(
         >>> print(fit.status, round(fit.params["shape"], 3), round(fit.se["shape"], 3))
         converged 3.873 0.518
     """
-    task = Task.checked(model, method, fixed, start, starts, solver, dtype)
     if isinstance(data, jax.core.Tracer):
         raise TypeError("hl.fit needs concrete data. Inside jit, vmap or grad, use hl.estimator.")
-    data = one_or_many(data)
+    model, data = as_model(model), one_or_many(data)
+    fixed, start = in_order_of(data, fixed), in_order_of(data, start)
+    task = Task.checked(model, method, fixed, start, starts, solver, dtype)
     task.check_shapes(len(data) if isinstance(data, Batch) else None)
     if task.start and task.starts is None:
         task = dataclasses.replace(task, starts=1)

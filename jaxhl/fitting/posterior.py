@@ -7,7 +7,7 @@ from jaxhl import limits
 from jaxhl.arguments import whole_number
 from jaxhl.bayes.engine import DRAWS_ALONE, DRAWS_IN_A_BATCH, Inquiry, of_batch, posteriors
 from jaxhl.bayes.priors import priors_for
-from jaxhl.data.batches import Batch, one_or_many
+from jaxhl.data.batches import Batch, in_order_of, one_or_many
 from jaxhl.data.samples import Samples
 from jaxhl.distributions.distribution import Model
 from jaxhl.errors import DataError, FitWarning, warn
@@ -48,8 +48,9 @@ def posterior(
         >>> print(found.status, round(found.estimate()["shape"], 1))
         converged 3.7
     """
-    task = Task.checked(model, fixed=fixed)
-    priors, data = priors_for(task, prior), one_or_many(data)
+    data = one_or_many(data)
+    task = Task.checked(model, fixed=in_order_of(data, fixed))
+    priors = priors_for(task, prior)
     task.check_shapes(len(data) if isinstance(data, Batch) else None)
     if draws is None:
         draws = DRAWS_IN_A_BATCH if isinstance(data, Batch) else DRAWS_ALONE

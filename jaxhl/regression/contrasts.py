@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxhl.distributions.distribution import Distribution
-from jaxhl.errors import unknown
+from jaxhl.errors import FitWarning, unknown, warn
 from jaxhl.numerics.quadrature import rule_for
 from jaxhl.regression.cases import Designs
 from jaxhl.regression.specification import Specification
@@ -110,9 +110,10 @@ class Contrasts(LifetimeResult):
             return hazards[..., 1:] / hazards[..., :1]
 
         asked = IntervalOptions(level, method, reps, seed, "log")
-        return self._table(
-            Subjects(), "time", times, self._answer(ratio, rows.designs, asked), asked
-        )
+        answer = self._answer(ratio, rows.designs, asked)
+        if np.isnan(answer.estimate[(times == 0) | (times == np.inf)]).any():
+            warn("Where both hazards are 0, or both infinite, their ratio is NaN.", FitWarning)
+        return self._table(Subjects(), "time", times, answer, asked)
 
     def standardized(
         self,

@@ -41,6 +41,17 @@ def test_no_group_is_dropped_or_spoils_another():
         fit[7]
 
 
+def test_values_by_label_find_their_groups():
+    parts, shapes = {"b": [1.0, 2], "a": [3.0, 5]}, pd.Series({"a": 1.0, "c": 9.0, "b": 2.0})
+    assert hl.fit("Weibull", parts, fixed={"shape": shapes}).params["shape"].tolist() == [2, 1]
+    table = hl.answers("Weibull", parts, fixed={"shape": shapes.to_dict()})
+    assert table.loc["a", "params"] == pytest.approx({"shape": 1, "scale": 4})
+    found = hl.posterior("Weibull", parts, {"scale": hl.Gamma(2, 1)}, fixed={"shape": shapes})
+    assert found["a"].to_dict()["fixed"] == {"shape": 1}
+    with pytest.raises(ValueError, match="no value for 1 of the 2 groups; the first is 'b'"):
+        hl.fit("Weibull", parts, start={"shape": shapes[:2]})
+
+
 def test_other_ways_to_give_groups():
     frame = pd.DataFrame({"a": [1, 1, 2, 2], "b": [*"xxyy"], "time": [1.0, 3, 2, "n/a"]})
     with pytest.warns(hl.DataWarning, match="1 of the 2 groups cannot be fitted"):
@@ -100,40 +111,20 @@ def test_one_table_of_answers(tmp_path, capsys):
     assert row["model"] == hl.compare(MODELS, GROUPS[LARGEST]).index[0]
     assert row["quantile(0.1)_low"] == pytest.approx(fit.quantile(0.1)["low"].item(), 1e-5)
     assert row["forecast(500)_high"] == fit.forecast(500)["high"].item()
+    assert row["se"] == pytest.approx(fit.se, 1e-4)
+    assert "rate = 0.002500" in hl.table(pd.DataFrame({"params": [{"rate": 0.0025}]}), "table")
     assert table["needs_profile"][[LARGEST, "007"]].tolist() == [False, True]
     assert (table["note"][table.isna().any(axis=1)] != "").all()
 
     WHOLE.to_csv(file := tmp_path / "fleet.csv", index=False)
     line = f"compare {file} --by part --column hours --event failed --models Weibull,Exponential"
-    assert (
-        main(
-            [
-                *line.split(),
-                *["--quantile", "0.1", "--interval", "profile", "--format", "csv", "--no-cache"],
-            ]
-        )
-        == 0
-    )
+    assert main(f"{line} --quantile 0.1 --interval profile --format csv --no-cache".split()) == 0
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out), dtype={"part": str}, index_col=0)
     assert list(printed.index) == [x.replace("=", "'=") for x in LABELS]
     expected = fit.quantile(0.1, method="profile")["low"].item()
     assert printed.loc[LARGEST, "quantile(0.1)_low"] == pytest.approx(expected, 1e-4)
-    assert (
-        main(
-            [
-                "fit",
-                "turbocharger",
-                "--model",
-                "Weibull",
-                "--quantile",
-                "0.1",
-                "--survival",
-                "4,5",
-                "--no-cache",
-            ]
-        )
-        == 0
-    )
+    line = "fit turbocharger --model Weibull --quantile 0.1 --survival 4,5 --no-cache"
+    assert main(line.split()) == 0
     assert "Quantiles by Weibull, with 95% limits" in capsys.readouterr().out
 
 

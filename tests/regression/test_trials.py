@@ -166,6 +166,11 @@ def test_draws_have_the_estimates_law(fit):
     assert (batch.shape == 0.7).all()
 
 
+def test_a_ratio_of_two_infinite_hazards_says_so(fit):
+    with pytest.warns(hl.FitWarning, match="both infinite"):
+        fit.hazard_ratio({"arm": ["old", "new"], "z": 0}, 0)
+
+
 def test_a_hazard_adds_up_to_the_survival():
     found, times = hl.fit("Weibull", DATA), np.linspace(1, 2, 41)
     area = integrate.simpson(found.hazard(times)["estimate"], x=times)

@@ -17,6 +17,10 @@ STUDY = """
     study = hl.simulate(hl.EOFHL(3, 0.6), n=[20, 70], reps=301, seed=3, **options)
     print(json.dumps([jax.device_count(), study.estimates.alpha.tolist()]))
 """
+BAYES = (
+    "hl.simulate(hl.Exponential(1), n=9, reps=5, methods=hl.Bayes({'rate': hl.priors.gamma(2, 1)}),"
+    " censoring={'a': hl.censoring.hybrid(5, 1), 'b': None}, of='sf(1)')"
+)
 
 
 def expected(devices):
@@ -56,17 +60,21 @@ def test_two_processes_each_get_the_whole_study_however_late(tmp_path):
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     code = f"""
-    import sys, time, jax, jaxhl as hl
+    import json, sys, time, jax, jaxhl as hl
     hl.enable_cache()
     address = {address!r}
     jax.distributed.initialize(address, 2, int(sys.argv[1]), coordinator_bind_address=address)
     jax.devices()
     time.sleep(35 * int(sys.argv[1]))
+    print(json.dumps(({BAYES}).estimates["sf(1)"].tolist()))
     options = {{"checkpoint": {str(tmp_path)!r}}}
     {STUDY}"""
     processes = [start_python(code, rank) for rank in (0, 1)]
     try:
-        assert [result(process) for process in processes] == [expected(2)] * 2
+        bayes = pytest.approx(eval(BAYES).estimates["sf(1)"].tolist())
+        for process in processes:
+            lines = finish(process).splitlines()[-2:]
+            assert list(map(json.loads, lines)) == [bayes, expected(2)]
     finally:
         for process in processes:
             process.kill()

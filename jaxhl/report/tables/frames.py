@@ -115,6 +115,8 @@ def _is_numeric(value: Any) -> bool:
 
 def _are_counts(values: list[Any]) -> bool:
     """Whole numbers, which pandas turns into floats once one of them is missing."""
+    if any(isinstance(value, Mapping | list | tuple) for value in values):
+        return False
     numbers = filter(_is_numeric, values)
     return all(cells.is_number(n) and abs(n) < 1e9 and n == int(n) for n in numbers)
 
