@@ -26,6 +26,7 @@ _RESCUERS = 24
 _RUNNERS_UP = 6
 _ENOUGH_TO_VOTE = 16
 _REMOTE = 3.0
+_VAGUE = 0.2  # a standard error, in coordinates
 
 Wanted = Callable[[Problem, Findings], Flag]
 
@@ -80,13 +81,13 @@ def thorough(problem: Problem, count: int, *first: Round) -> list[Round]:
 
 def after_a_subsample(problem: Problem, leads: Vector) -> list[Round]:
     """From the points to which it led. Where it has no optimum, or runs to an edge, the whole may
-    have one on the way."""
+    have one on the way. Where even the whole is vague, the subsample's shape was mostly noise."""
     far = leads[:, abs(leads).max(axis=0) > _REMOTE]
     leads = np.hstack([leads, np.clip(far, -_REMOTE, _REMOTE)])
     plain = range(problem.origins.shape[1] + 2)
     return [
         given(leads[..., None], THOROUGH),
-        _scattered(problem, plain, _without_optimum, _WARM_UP, THOROUGH),
+        _scattered(problem, plain, _without_a_sharp_optimum, _WARM_UP, THOROUGH),
         FOLLOW_UP,
         *probes.rounds(problem),
     ]
@@ -182,6 +183,11 @@ def _all(problem: Problem, found: Findings) -> Flag:
 
 def _without_optimum(problem: Problem, found: Findings) -> Flag:
     return ~found.optimum.exists
+
+
+def _without_a_sharp_optimum(problem: Problem, found: Findings) -> Flag:
+    variances = matrices.diagonal(_covariance(problem, found))
+    return ~found.optimum.exists | (variances.max(axis=0) > _VAGUE**2)
 
 
 def _lost(problem: Problem, found: Findings) -> Flag:

@@ -138,3 +138,8 @@ def test_a_regression_on_nothing_finds_what_a_fit_finds():
 def test_a_large_sample_chooses_among_the_maxima_of_its_subsample():
     case = Case("mixture(Exponential, LogNormal)", "stopped", 10_000, 1.0, "mle", seed=369371792)
     assert hl.fit(case.model, case.data()).loglik == pytest.approx(-10673.7691)
+
+
+def test_a_large_vague_sample_is_not_left_to_its_subsample():
+    case = Case("spline([0.2, 1.0, 4.0])", "mixed", 10_000, 1.0, "mle", seed=489667184)
+    assert hl.fit(case.model, case.data()).loglik == pytest.approx(-5398.49979, abs=1e-3)
