@@ -72,7 +72,11 @@ def fit_groups(models: Any, batch: Batch, method: str = "mle", **options: Any) -
     for task in tasks:
         task.check_shapes(len(batch))
     build_ahead_for(tasks, batch)
-    return {label: fit_batch(task, batch) for label, task in zip(given, tasks, strict=True)}
+    fits = [fit_batch(task, batch) for task in tasks]
+    # Not by the property itself: Python 3.11 lets one thread at a time into a cached one.
+    for fit, needles in zip(fits, in_parallel(lambda fit: fit._needle(), fits), strict=True):
+        fit.needle = needles
+    return dict(zip(given, fits, strict=True))
 
 
 def order_of(fits: dict[Any, Fit]) -> np.ndarray:

@@ -141,9 +141,10 @@ def _csv(columns: list[Column]) -> str:
 
 def _flattened(name: str, values: list[Any]) -> Iterator[Column]:
     """One number to a cell: a column for each key of a dict, and `_se` for a standard error."""
-    present = [value for value in values if isinstance(value, str) or _csv_cell(value) != ""]
-    if present and all(isinstance(value, Mapping) for value in present):
-        for key in dict.fromkeys(key for value in present for key in value):
+    dicts = [value for value in values if isinstance(value, Mapping) and value]
+    others = (value for value in values if not isinstance(value, Mapping))
+    if dicts and not any(isinstance(value, str) or _csv_cell(value) for value in others):
+        for key in dict.fromkeys(key for value in dicts for key in value):
             under = [value.get(key) if isinstance(value, Mapping) else None for value in values]
             yield from _flattened(f"{name}_{key}", under)
     elif any(isinstance(value, Estimate) for value in values):
