@@ -182,10 +182,10 @@ def speed():
         )
         plain()
         draws, seconds, _ = timed(plain)
-        best, usual = np.nanmin(theirs), 1000 * seconds / len(draws) / least_ess(draws)
+        usual = 1000 * seconds / len(draws) / least_ess(draws)
+        best = np.nanmin([*theirs, usual])
         row = {"model": model.__name__, "first call, s": first, "jaxhl, ms": 1000 * own}
-        row |= {"NumPyro's best, ms": 1000 * best, "ratio": best / own}
-        yield row | {"its MCMC class, ms": 1000 * usual, "ratio to that": usual / own}
+        yield row | {"NumPyro's best, ms": 1000 * best, "ratio": best / own}
 
 
 def main():

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxhl as hl
+from benchmarks import mixtures
 from benchmarks.audit import invariants, run
 from benchmarks.audit.cases import Case
 from jaxhl.optimize import rounds
@@ -25,6 +26,11 @@ def test_a_small_early_group_is_no_spike():
 def test_a_small_late_group_is_no_spike():
     x = np.r_[hl.Weibull(4.5, 820).ppf((np.arange(25) + 0.5) / 26), 3690.7, 3864, 4022]
     assert hl.fit(MIXTURE, x).params["p"] == pytest.approx(25 / 28)
+
+
+def test_a_late_group_is_judged_by_its_own_flanks():
+    x = mixtures.sample(np.random.default_rng(46))
+    assert hl.fit("mixture(LogNormal, LogNormal)", x).loglik == pytest.approx(-197.42238)
 
 
 def test_a_tied_early_group_is_no_spike():

@@ -9,6 +9,7 @@ among the choices that this opens, chance adds one or two others.
 """
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -26,9 +27,9 @@ from jaxhl.numerics.precision import namespace
 _FEW = 3  # distinct times: a component has at least as many parameters, with its weight
 _TALL, _TALL_FOR_A_PAIR = 10.0, 4.0  # ratios of densities
 _UNLIKELY = 0.01
-# In its own widths from a peak: what holds its units, and a place where only the others fall.
-_CORE, _FLANK = (-2.0, 2.0), (-5.0, -4.0)
-_NEAR_FLANK = -3.0, -2.0  # from the fringe of a group, the other may reach the rest of the sample
+# In its own widths from a peak: what holds its units, and places where only the others fall.
+# From the fringe of a group the widths are too great, and far flanks reach the rest of the sample.
+_CORE, _FLANKS = (-2.0, 2.0), ((-5.0, -4.0), (-3.0, -2.0), (-1.5, -1.0))
 
 
 def terms(samples: Samples, coefficients: int = 0) -> list[Term]:
@@ -82,9 +83,10 @@ def _is_spike(chain: Chain, at: Real, *columns: Real) -> Real:
         log(high - low) - log_width
         for log_width, low, high in zip(log_widths, windows[0::2], windows[1::2], strict=True)
     )
-    places = (at + x * exp(log_widths[1]) for x in (*_CORE, *_FLANK, *_NEAR_FLANK))
+    places = (at + x * exp(log_widths[1]) for x in itertools.chain(_CORE, *_FLANKS))
     core, *flanks = log(n) + log_masses(*places)
-    flank = jnp.minimum(*flanks)
+    per_width = (x - math.log(high - low) for x, (low, high) in zip(flanks, _FLANKS, strict=True))
+    flank = functools.reduce(jnp.minimum, per_width)
     surplus = exp(core) - 1 - (_CORE[1] - _CORE[0]) * exp(flank)
     is_tall = wide > jnp.where(surplus < 1.5, math.log(_TALL_FOR_A_PAIR), math.log(_TALL))
     is_on_one = near > math.log(_TALL)
