@@ -28,9 +28,10 @@ def test_a_small_late_group_is_no_spike():
     assert hl.fit(MIXTURE, x).params["p"] == pytest.approx(25 / 28)
 
 
-def test_a_late_group_is_judged_by_its_own_flanks():
-    x = mixtures.sample(np.random.default_rng(46))
-    assert hl.fit("mixture(LogNormal, LogNormal)", x).loglik == pytest.approx(-197.42238)
+@pytest.mark.parametrize(("seed", "by_em"), [(46, -197.42238), (190, -207.39107)])
+def test_a_late_group_is_judged_by_its_own_flanks(seed, by_em):
+    x = mixtures.sample(np.random.default_rng(seed))
+    assert hl.fit("mixture(LogNormal, LogNormal)", x).loglik == pytest.approx(by_em)
 
 
 def test_a_tied_early_group_is_no_spike():

@@ -30,6 +30,7 @@ _UNLIKELY = 0.01
 # In its own widths from a peak: what holds its units, and places where only the others fall.
 # From the fringe of a group the widths are too great, and far flanks reach the rest of the sample.
 _CORE, _FLANKS = (-2.0, 2.0), ((-5.0, -4.0), (-3.0, -2.0), (-1.5, -1.0))
+_FLANK_ABOVE = 1.0, 2.0
 
 
 def terms(samples: Samples, coefficients: int = 0) -> list[Term]:
@@ -83,11 +84,12 @@ def _is_spike(chain: Chain, at: Real, *columns: Real) -> Real:
         log(high - low) - log_width
         for log_width, low, high in zip(log_widths, windows[0::2], windows[1::2], strict=True)
     )
-    places = (at + x * exp(log_widths[1]) for x in itertools.chain(_CORE, *_FLANKS))
-    core, *flanks = log(n) + log_masses(*places)
+    places = (at + x * exp(log_widths[1]) for x in itertools.chain(_CORE, _FLANK_ABOVE, *_FLANKS))
+    core, above, *flanks = log(n) + log_masses(*places)
     per_width = (x - math.log(high - low) for x, (low, high) in zip(flanks, _FLANKS, strict=True))
     flank = functools.reduce(jnp.minimum, per_width)
-    surplus = exp(core) - 1 - (_CORE[1] - _CORE[0]) * exp(flank)
+    others = (exp(flank) + exp(jnp.minimum(flank, above))) / 2  # none lie beyond a late group
+    surplus = exp(core) - 1 - (_CORE[1] - _CORE[0]) * others
     is_tall = wide > jnp.where(surplus < 1.5, math.log(_TALL_FOR_A_PAIR), math.log(_TALL))
     is_on_one = near > math.log(_TALL)
     return select(is_on_one | (is_tall & _is_an_accident(n, surplus, flank, freedom)), 1.0, 0.0)
