@@ -33,7 +33,8 @@ def kaplan_meier(data: Any, times: Any = None, level: float = 0.95) -> "pd.DataF
 
     Returns:
         A row for each age: `time`, `estimate`, `low`, `high`, the units `at_risk`, and the
-        `failures` at that age. After the last time, if that is censored, the estimate is NaN.
+        `failures` since the age before. After the last time, if that is censored, the estimate
+        is NaN.
 
     Raises:
         DataError: If a row is left- or interval-censored, or right-truncated.
@@ -83,6 +84,8 @@ def _estimates(data: Lifetimes | None, times: np.ndarray | None, z: float) -> np
         variance = np.append(0, (failures / at_risk / (at_risk - failures)).cumsum())[passed]
         log_sf = np.where((times > last) & (log_sf > -np.inf), np.nan, log_sf)
         factor = np.exp(z * np.where(log_sf == 0, 0, np.sqrt(variance) / -log_sf))
-    here = np.append(0, failures)[passed] * (np.append(np.nan, ages)[passed] == times)
+    _, first, place = np.unique(times, return_index=True, return_inverse=True)
+    so_far = np.append(0, failures.cumsum())[passed]
+    since_the_age_before = np.diff(so_far[first], prepend=0)[place]
     curves = np.exp([log_sf, log_sf * factor, log_sf / factor])
-    return np.array([times, *curves, at_risk_of(sample, times), here])
+    return np.array([times, *curves, at_risk_of(sample, times), since_the_age_before])

@@ -190,6 +190,8 @@ def test_kaplan_meier_is_scipys():
         [1, 4 / 9, np.nan, 1, 1, np.nan], nan_ok=True
     )
     assert table.loc["a"]["at_risk"].tolist() == [2, 3, 0]
+    assert table["failures"].tolist() == [0, 2, 1, 0, 0, 0]
+    assert hl.kaplan_meier(late, [5.5, 2.5])["failures"].tolist() == [2, 1]
 
 
 def test_plots_of_data_alone_and_of_a_regressions_hazard(fit):
