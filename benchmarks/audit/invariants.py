@@ -212,7 +212,9 @@ def check_limits(ask, least, most):
         assert "leave out" in said or not np.any(is_outside), f"{estimate}: {low} to {high}"
     slack = 0.02 * np.nan_to_num(narrow[1] - narrow[0], posinf=0) + 1e-9 * abs(narrow[0])
     is_narrower = (wide[0] > narrow[0] + slack) | (wide[1] < narrow[1] - slack)
-    assert "do not bound it" in note or not np.any(is_narrower), f"80%: {narrow}, but 95%: {wide}"
+    is_another_method = "stands in for r*" in wide_note and wide_note != note
+    is_explained = "do not bound it" in note or is_another_method
+    assert is_explained or not np.any(is_narrower), f"80%: {narrow}, but 95%: {wide}"
 
 
 def interval_method(trial):

@@ -116,11 +116,12 @@ def _pairs(d: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _factors(scales: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A root of each scale matrix, that root's inverse, and the matrix's log-determinant."""
+    """A root of each scale matrix, that root's inverse, and the matrix's log-determinant. The root
+    is the one that does not depend on the signs and the order of the eigenvectors."""
     scales = np.nan_to_num(scales, posinf=1e300, neginf=-1e300)
     size = np.sqrt(np.einsum("...ii->...i", scales).clip(1e-60))
     variances, ways = np.linalg.eigh((scales / size[..., None] / size[..., None, :]).clip(-1, 1))
     lengths = np.sqrt(variances.clip(1e-12))
-    root = size[..., None] * ways * lengths[..., None, :]
-    inverse = (ways / size[..., None] / lengths[..., None, :]).swapaxes(-1, -2)
+    root = size[..., None] * (ways * lengths[..., None, :]) @ ways.swapaxes(-1, -2)
+    inverse = ways @ (ways / size[..., None] / lengths[..., None, :]).swapaxes(-1, -2)
     return root, inverse, 2 * np.log(size * lengths).sum(axis=-1)

@@ -29,8 +29,10 @@ def standard_draws(d: int, seed: int, stretch: int, count: int) -> np.ndarray:
 
 def turns_for(samples: Samples, d: int, seed: int) -> np.ndarray:
     """(samples, d, d): a rotation of those draws for each sample, so that the errors of a study's
-    replicates average out. It goes by the sample itself, and not by its place."""
-    marks = np.stack([samples.first, samples.last, samples.counts[:, 0] + 0.0]).view(np.uint64)
+    replicates average out. It goes by the sample itself, and not by its place; and by leading
+    digits alone, since the last ones differ between machines."""
+    mantissas, _ = np.frexp([samples.first, samples.last, samples.counts[:, 0]])
+    marks = mantissas.astype(np.float32).view(np.uint32)
     return _turns(d, seed)[(marks % _TURNS).sum(axis=0) % _TURNS]
 
 

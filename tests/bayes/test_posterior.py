@@ -210,6 +210,12 @@ def test_a_batch_keeps_every_sample_in_its_place():
     assert "2 converged" in repr(found)
 
 
+def test_the_last_digit_of_the_data_does_not_choose_the_draws():
+    one, other = (hl.posterior(hl.Weibull, x, WEIBULL) for x in (X, np.nextafter(X, 99)))
+    assert one.log_evidence == pytest.approx(other.log_evidence, abs=1e-6)
+    np.testing.assert_allclose(one.draws["shape"], other.draws["shape"], 1e-5)
+
+
 def test_a_fit_has_compiled_all_that_it_needs(builds):
     hl.fit("Weibull", X)
     before = len(builds)

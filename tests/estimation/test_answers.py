@@ -24,13 +24,21 @@ def lesser_start(fit):
 
 
 def test_an_edge_that_outclasses_the_maximum_is_the_answer():
-    with pytest.warns(hl.FitWarning, match=r"lesser local maximum, with log-likelihood -89\.0277"):
-        fit = hl.fit(hl.BOL_E, X)
+    fit = quietly(hl.fit, hl.BOL_E, X)
     assert fit.status == "boundary"
     assert fit.loglik > -56.57
     assert fit.loglik == pytest.approx(literal.loglik("BOL_E", X, **fit.params), abs=1e-5)
-    lesser = hl.fit(hl.BOL_E, X, start=lesser_start(fit))
-    assert lesser.loglik == pytest.approx(-89.03, abs=0.005)
+    # It is so remote that rounding decides whether the default search meets it.
+    lesser = hl.fit(hl.BOL_E, X, start={"a": 0.0052, "b": 0.0687, "lam": 2.4e-59, "theta": 34.36})
+    assert (lesser.status, lesser.loglik) == ("converged", pytest.approx(-89.0277, abs=1e-4))
+
+
+def test_the_outclassed_maximum_is_named():
+    with pytest.warns(hl.FitWarning, match=r"lesser local maximum, with log-likelihood -56\.2504"):
+        fit = hl.fit(hl.EOFW, X)
+    lesser = hl.fit(hl.EOFW, X, start=lesser_start(fit))
+    assert (fit.status, lesser.status) == ("boundary", "converged")
+    assert literal.loglik("EOFW", X, **lesser.params) == pytest.approx(-56.2504, abs=1e-4)
 
 
 @pytest.mark.parametrize("model", ["EHLOW_TL_LLoG", "EHLOW_TL_Lx", "EOFNH"])

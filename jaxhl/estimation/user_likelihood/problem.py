@@ -179,7 +179,7 @@ def _from_the_origin(problem: Problem) -> Round:
 def _nearest_the_start(problem: Problem, solution: Solution) -> Solution:
     """A symmetric likelihood has equal maxima. The user means the one to which the start leads."""
     best = solution.best
-    own, _ = descents(problem, descend, np.zeros(best.point.shape), True, [rounds.THOROUGH])
+    own, _ = descents(problem, descend, np.zeros(best.point.shape), np.True_, [rounds.THOROUGH])
     is_tied = (best.status == CONVERGED) & (own.status == CONVERGED)
     is_tied &= own.value < best.value + tie_width(problem, best.value)
     hess = problem.evaluate(own.point, np.arange(len(is_tied))).holding(problem.free).hess
