@@ -19,7 +19,7 @@ from jaxhl.optimize.problem import Evaluation, Problem, Tolerances
 from jaxhl.optimize.stages import Stage, limits_on
 from jaxhl.runtime import programs
 from jaxhl.runtime.devices import Work, aligned
-from jaxhl.runtime.internals.fusion import as_one_kernel
+from jaxhl.runtime.internals.fusion import as_one_kernel, loop_body
 
 _BLOCK = 32  # lanes that advance together
 _ROOM = 65 * _BLOCK  # lanes in a call; rows a power of two long would collide in the cache
@@ -115,6 +115,8 @@ def _advance_blocks(k: int, given: Array) -> Array:
 
     def work() -> Any:
         blocks = given[-1, 0].astype(np.int32)
-        return lax.fori_loop(0 * blocks, blocks, advance_block, jnp.zeros((height, _ROOM)))
+        return lax.fori_loop(
+            0 * blocks, blocks, loop_body(advance_block), jnp.zeros((height, _ROOM))
+        )
 
     return as_one_kernel(work)

@@ -18,7 +18,7 @@ from jaxhl.estimation.objectives.methods import Term
 from jaxhl.numerics.control import ceil_div
 from jaxhl.runtime import programs
 from jaxhl.runtime.devices import Work, on_cpu
-from jaxhl.runtime.internals.fusion import as_one_kernel, sums_of
+from jaxhl.runtime.internals.fusion import as_one_kernel, loop_body, sums_of
 
 PAGE = 1 << 20
 """How many rows a program has in view."""
@@ -98,9 +98,8 @@ class Kernel(NamedTuple):
 
         if self.tiling.longest <= width:
             return add_tile(0, self._zeros(runs))
-        return lax.fori_loop(
-            0 * lengths[0], ceil_div(lengths.max(), width), add_tile, self._zeros(runs)
-        )
+        tiles = ceil_div(lengths.max(), width)
+        return lax.fori_loop(0 * tiles, tiles, loop_body(add_tile), self._zeros(runs))
 
     def _zeros(self, runs: Runs) -> Array:
         k, count = runs.links.shape

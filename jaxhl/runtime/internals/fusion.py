@@ -1,4 +1,4 @@
-"""Steering how XLA joins operations into loops on a CPU. Neither function changes a value."""
+"""Steering how XLA joins operations into loops on a CPU. No function here changes a value."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
 _LARGE = 4096
+_NEEDS_MARKED_BODIES = jax.__version_info__ >= (0, 12, 2)
 _OF_THE_RUNTIME = re.compile(
     "callback|debug|ffi|sort|scatter|top_k|dot_general|conv_|fft|solve|^(lu|qr|svd|eigh?|cholesky)$"
 )
@@ -43,6 +44,14 @@ def as_one_kernel(work: Callable[[], Any]) -> Any:
 
     marked = set_xla_metadata(jax.jit(whole)(), xla_cpu_small_call="true", inlineable="false")
     return lax.optimization_barrier(marked)[0]
+
+
+def loop_body(body: Callable[..., Any]) -> Callable[..., Any]:
+    """For a loop inside `as_one_kernel`. From JAX 0.12.2, XLA ignores that mark if a loop's body
+    has operations that could run side by side, unless the body is one kernel itself."""
+    if not _NEEDS_MARKED_BODIES:
+        return body
+    return lambda *state: as_one_kernel(lambda: body(*state))
 
 
 def sums_of(parts: Sequence[Array]) -> list[Array]:
