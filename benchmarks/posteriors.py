@@ -57,7 +57,8 @@ def on_a_grid(model, data, shapes, size):
             log_mass + a * (z + np.log(b)) - b * np.exp(z) - special.gammaln(a) + np.log(width)
         )
     values = np.broadcast_arrays(*(np.exp(z.clip(-600)) for z in logs))
-    loglik = hl.loglik(model(*values), data, paired=False)
+    slabs = zip(*(np.array_split(each, 20) for each in values), strict=True)  # to fit in memory
+    loglik = np.concatenate([hl.loglik(model(*slab), data, paired=False) for slab in slabs])
     log_mass = log_mass + np.nan_to_num(loglik, nan=-np.inf, neginf=-np.inf, posinf=-np.inf)
     total = special.logsumexp(log_mass)
     mass = np.exp(log_mass - total)
