@@ -259,6 +259,15 @@ def a_bootstrap_has_sound_limits(trial):
         check_limits(ask, -np.inf if declarations.has_threshold(trial.model) else 0, np.inf)
 
 
+def ends_the_support(trial, name, limit):
+    """Whether, just beyond a limit, the data are impossible."""
+    try:
+        trial.refit(trial.data, fixed={name: limit + 1e-3 * (limit - trial.fit.params[name])})
+    except hl.DataError as error:
+        return "outside the support" in str(error)
+    return False
+
+
 def the_profile_falls_by_its_goal_at_a_limit(trial):
     """No less, or the limit is too near. More is right where the profile jumps."""
     if trial.is_mle and trial.is_converged and not trial.fit.edge and trial.case.n <= 300:
@@ -272,7 +281,8 @@ def the_profile_falls_by_its_goal_at_a_limit(trial):
                 held = trial.refit(trial.data, fixed={name: limit})
                 fall = trial.fit.loglik - held.loglik
                 if held.status == "converged" and not declarations.has_twins(trial.model):
-                    assert fall > goal - 0.02, f"{name} = {limit} falls by {fall}"
+                    is_far_enough = fall > goal - 0.02 or ends_the_support(trial, name, limit)
+                    assert is_far_enough, f"{name} = {limit} falls by {fall}"
                     assert fall < goal + 0.02 or held.edge or not is_smooth or trial.fit.k > 2, fall
 
 
