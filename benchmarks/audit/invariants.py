@@ -79,7 +79,9 @@ def the_result_explains_itself(trial):
     fit = trial.fit
     assert trial.is_converged or trial.told, "no warning"
     if trial.is_converged:
-        assert np.isfinite([*fit.params.values(), *fit.se.values()]).all(), fit.se
+        assert np.isfinite([*fit.params.values()]).all(), fit.params
+        is_explained = "units never fail" in fit.message and trial.told
+        assert is_explained or np.isfinite([*fit.se.values()]).all(), fit.se
         assert np.isnan(fit.aic) == ("needle" in fit.message)
         plain = hl.loglik(fit.dist, trial.data)
         assert np.isclose(fit.loglik, plain, 1e-6, 1e-4), f"{fit.loglik}, but {plain}"

@@ -98,6 +98,11 @@ class Estimates(NamedTuple):
     def status_names(self) -> np.ndarray:
         return STATUS_NAMES[self.status]
 
+    @property
+    def lacks_errors(self) -> Any:
+        """Whether a sample has converged, and yet a standard error is missing."""
+        return (self.status == Status.CONVERGED) & np.isnan(self.link_se).any(axis=-1)
+
     def link_slopes(self, ranges: Ranges) -> np.ndarray:
         """d parameter / d link, at the estimates."""
         xp = namespace(self.params)

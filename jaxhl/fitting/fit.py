@@ -51,7 +51,8 @@ def fit(
         dtype: `"float32"` evaluates the objective in single precision. The default is float64.
 
     Returns:
-        The estimates and their verdict. Any status but `converged` emits a `FitWarning`.
+        The estimates and their verdict. Any status but `converged` emits a `FitWarning`, as does a
+        fit that has converged but has no standard errors.
 
     Raises:
         DataError: If a lone sample cannot be fitted. In a batch, its status is `invalid_data`.
@@ -76,13 +77,16 @@ def fit(
         else:
             task.check(data)
             result = fit_one(task, data)
-        if result.status != "converged":
+        if result.status != "converged" or result._estimates.lacks_errors:
             warn(f"{task.model.__name__} is {result.status}. {result.message}", FitWarning)
         return result
     result = fit_batch(task, data)
     counts = count_statuses(result._estimates.status)
     if list(counts) != ["converged"]:
         warn(f"Of {len(data)} samples: {listed(counts)}. See `status`.", FitWarning)
+    if lacking := result._estimates.lacks_errors.sum():
+        text = f"Of {len(data)} samples, {lacking} converged but have no standard errors."
+        warn(f"{text} See `message`.", FitWarning)
     return result
 
 

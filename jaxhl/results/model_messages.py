@@ -31,8 +31,8 @@ class ModelVerdict(Verdict):
         if self.found.status == Status.FAILED and (fault := self._fault_of_the_formula()):
             return f"{fault} {NO_ESTIMATES} Narrow the ranges in params=, or mend the formula."
         if summary and self.k and self.found.status != Status.INVALID_DATA:
-            return self._of_moments(summary) + self._uncovered()
-        return super().message() + self._uncovered()
+            return self._of_moments(summary) + self._uncovered() + self._without_errors()
+        return super().message() + self._uncovered() + self._without_errors()
 
     @property
     def _words(self) -> Words:
@@ -137,6 +137,17 @@ class ModelVerdict(Verdict):
         if self.found.status != Status.CONVERGED or self.found.loglik != -np.inf:
             return ""
         return " But some observations lie outside the fitted support, so `loglik` is -inf."
+
+    def _without_errors(self) -> str:
+        if not self.found.lacks_errors:
+            return ""
+        is_distance = METHODS[self.method].stiffness is not None
+        if is_distance and (never := from_values(self.model, self.found.params).sf(np.inf)) > 0:
+            return (
+                " But there are no standard errors: they need a quantile for each rank, and under "
+                f"this fit {never:.1%} of the units never fail. Use method='mle'."
+            )
+        return " But there are no standard errors: they could not be computed at these estimates."
 
     def _fault_of_the_formula(self) -> str | None:
         return declarations.formula_faults(

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _DICT_VERSION, _PICKLE_VERSION = 1, 1
 _MEAN, _MEDIAN = Loss("squared"), Loss("absolute")
 _BY_MEDIAN = "Where the posterior mean does not exist, the estimate is the posterior median."
+_LEFT_OUT = "Some limits leave out the estimate, as the posterior is so skewed or they so narrow."
 _NOT_CONVERGED = "A posterior that is not converged gives no sound limits: see its message."
 
 
@@ -447,6 +448,8 @@ class Posterior(Indexed, Plotted, Stored):
                     f"The posterior of {name} has no variance, so the Monte Carlo error of its "
                     "mean is understated."
                 )
+        if any(_is_left_out(x["estimate"], x["low"], x["high"]) for x in figures.values()):
+            notes.append(_LEFT_OUT)
         return figures, notes
 
     def _table(
@@ -477,6 +480,7 @@ class Posterior(Indexed, Plotted, Stored):
         notes = {
             _NOT_CONVERGED: self._has_doubts,
             _BY_MEDIAN: by_median.any(),
+            _LEFT_OUT: _is_left_out(*three),
             "The quantity is infinite with that much of the posterior.": np.isinf(three).any(),
             "The quantity is NaN at some draws.": np.isnan(three).any() and not self._has_doubts,
         }
@@ -489,6 +493,11 @@ _FIGURES = ("estimate", "mcse", "sd", "median", "low", "high")
 def _check(level: float, method: str) -> None:
     normal_quantile(level)
     check_interval(method)
+
+
+def _is_left_out(estimate: Any, low: Any, high: Any) -> bool:
+    slack = 1e-9 * abs(np.nan_to_num(estimate))  # the mean of a constant is off by its rounding
+    return bool(np.any((estimate < low - slack) | (estimate > high + slack)))
 
 
 def _at(f: Callable[[Distribution, float], Any], x: float, dist: Distribution) -> Any:

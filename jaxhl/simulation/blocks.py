@@ -13,6 +13,8 @@ from jaxhl.inference.intervals.parameters import REFITTING
 from jaxhl.optimize.verdict import STATUS_NAMES, Status
 from jaxhl.simulation.performance import performance, robust_performance, tails
 
+_NO_LIMITS = "Some replicates lack a limit, and count as misses in the coverage."
+
 
 class _Estimand(NamedTuple):
     """A parameter or a quantity, in every replicate."""
@@ -77,6 +79,8 @@ class Block:
             note = _note(int(kept.sum()), len(status), hidden, true)
             if (used != kept).any():
                 note = f"{note} {self._why_missing(name)}".strip()
+            if used.any() and not self.is_bayes and np.isnan(limits).any():
+                note = f"{note} {_NO_LIMITS}".strip()
             row = self.keys | {"parameter": name} | performance(true, values[used], limits)
             row |= {"reps": len(status), **counts, "note": note, "used": int(used.sum())}
             if interval != "transformed":

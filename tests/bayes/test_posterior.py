@@ -264,3 +264,14 @@ def test_thinning_keeps_the_mass_and_the_heavy_draws(seed, spread, shift):
     assert len(set(kept[0])) == 50
     assert new.sum() == pytest.approx(given.sum(), rel=0.03)
     assert given.argmax() in kept[0] or new.max() > given.max()
+
+
+def test_a_mean_outside_its_limits_has_a_note(conjugate):
+    """Under gamma(5, 13), E exp(-t rate) is (1 + t / 13)^-5: far above its 90% point at t = 100."""
+    table = conjugate.survival(100, level=0.8)
+    assert table.estimate[0] == pytest.approx((1 + 100 / 13) ** -5, rel=0.1)
+    assert table.estimate[0] > table.high[0]
+    assert "leave out the estimate" in table.attrs["note"]
+    assert "leave out the estimate" in conjugate.interval("sf(100)", 0.8).note
+    assert "leave out the estimate" in conjugate.summary(level=0.05).attrs["note"]
+    assert "note" not in conjugate.survival([0, 1]).attrs | conjugate.summary().attrs

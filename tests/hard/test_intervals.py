@@ -92,3 +92,29 @@ def test_odd_limits_have_their_reasons():
     assert "leave the range of scale" in hl.fit("Weibull", x).confint(method="wald").note
     assert "not at a strict optimum" in repr(quietly(hl.fit, "Uniform", x).confint())
     assert hl.fit("Weibull", x).confint().note == ""
+
+
+LEVELS_OFF = [0.211, 0.110, 0.097, 0.825, 1.238, 2.113, 0.261, 2.194]
+
+
+@pytest.mark.parametrize("model", ["Gompertz", "cured(Exponential)"])
+def test_a_distance_says_why_it_has_no_errors(model):
+    """The fitted cdf stays below 8 / 9, the position of the last rank."""
+    with pytest.warns(hl.FitWarning, match="no standard errors.*never fail"):
+        fit = hl.fit(model, LEVELS_OFF, method="ls")
+    assert fit.status == "converged"
+    assert fit.dist.cdf(np.inf) < 8 / 9
+    assert f"{fit.dist.sf(np.inf):.1%}" in fit.message
+    assert "no errors" in fit.confint().note
+
+
+def test_a_batch_counts_its_samples_without_errors():
+    with pytest.warns(hl.FitWarning, match="1 converged but have no standard errors"):
+        fits = hl.fit(hl.Gompertz, np.array([LEVELS_OFF, np.arange(1.0, 9)]), method="ls")
+    assert ["never fail" in each for each in fits.message] == [True, False]
+    assert np.isnan(fits.se["rate"]).tolist() == [True, False]
+
+
+def test_a_study_says_that_replicates_without_limits_are_misses():
+    study = quietly(hl.simulate, hl.Gompertz(0.03, 0.5), n=8, reps=200, methods="ls", seed=1)
+    assert any("count as misses" in note for note in study.notes)

@@ -29,7 +29,7 @@ def explained(estimate: Any, low: Any, high: Any, status: Any, subject: str, end
         "lacks a limit, as the fit is not at a strict optimum: see its message": (
             is_missing & ~is_converged
         ),
-        "lacks a limit, as it could not be followed from the estimates": (
+        "lacks a limit, as the fit has no errors or it could not be followed from the estimates": (
             is_missing & is_converged & ~np.isnan(estimate)
         ),
         "is not defined there, or a covariate is missing": is_converged & np.isnan(estimate),
