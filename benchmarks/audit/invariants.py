@@ -57,10 +57,13 @@ def is_beaten(result, loglik, slack=SLACK):
 
 
 def check_against(trial, dist, loglik):
-    """A point that is only on the way to a spike is no rival."""
     if trial.is_mle and is_beaten(trial.fit, loglik):
-        onward = trial.refit(trial.data, start=dist.params)
-        assert "shrinks to a spike" in onward.message, f"{trial.fit.loglik} < {loglik}"
+        assert leads_to_a_spike(trial, dist), f"{trial.fit.loglik} < {loglik}"
+
+
+def leads_to_a_spike(trial, dist):
+    """A point that is only on the way to one is no rival."""
+    return "shrinks to a spike" in trial.refit(trial.data, start=dist.params).message
 
 
 def agree(one, other, shift=0.0):
@@ -284,6 +287,7 @@ def the_profile_falls_by_its_goal_at_a_limit(trial):
                 fall = trial.fit.loglik - held.loglik
                 if held.status == "converged" and not declarations.has_twins(trial.model):
                     is_far_enough = fall > goal - 0.02 or ends_the_support(trial, name, limit)
+                    is_far_enough = is_far_enough or leads_to_a_spike(trial, held.dist)
                     assert is_far_enough, f"{name} = {limit} falls by {fall}"
                     assert fall < goal + 0.02 or held.edge or not is_smooth or trial.fit.k > 2, fall
 

@@ -99,6 +99,11 @@ class Estimates(NamedTuple):
         return STATUS_NAMES[self.status]
 
     @property
+    def has_edge(self) -> Any:
+        """Whether a better point was met. At a kink or a jump, no parameter runs away."""
+        return self.edge_runaway.any(axis=-1) | ~np.isnan(self.edge_loglik)
+
+    @property
     def lacks_errors(self) -> Any:
         """Whether a sample has converged, and yet a standard error is missing."""
         return (self.status == Status.CONVERGED) & np.isnan(self.link_se).any(axis=-1)

@@ -95,6 +95,11 @@ class Answers(Fields):
         return False
 
     @property
+    def _limits_note(self) -> str:
+        """What holds of all this result's likelihood-ratio limits. It is no cause for a warning."""
+        return ""
+
+    @property
     def _may_be_infinite(self) -> bool:
         """Whether a function may leap to infinity with no steep rise before."""
         return False
@@ -171,6 +176,7 @@ class Answers(Fields):
             interval.note = likelihood_ratio.remarks(
                 found, tried, "this function", self._on_a_needle
             )
+            interval.note = remarks.joined(interval.note, self._limits_note)
         ends = 0, np.where(is_probability, 1, np.nan)
         reasons = remarks.explained(estimate, found.low, found.high, status, "the quantity", ends)
         interval.note = remarks.joined(interval.note, reasons)

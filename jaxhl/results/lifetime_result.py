@@ -9,7 +9,7 @@ import numpy as np
 from jaxhl import limits
 from jaxhl.arguments import whole_number
 from jaxhl.data.lifetimes import Lifetimes
-from jaxhl.distributions.declarations import has_fixed_times
+from jaxhl.distributions.declarations import has_components, has_fixed_times
 from jaxhl.distributions.distribution import Distribution, Model
 from jaxhl.errors import FitWarning, warn
 from jaxhl.estimation.task import Task
@@ -123,6 +123,13 @@ class LifetimeResult(Questions, Result, Plotted):
     def _on_a_needle(self) -> bool:
         status = self._estimates.status
         return not status.ndim and status == BOUNDARY and self.needle is not None
+
+    @property
+    def _limits_note(self) -> str:
+        return (
+            "Two components have many maxima: these limits span those that were found, and a "
+            "narrow component on a few observations may lie beyond them."
+        ) * has_components(self.model)
 
     def _drawn_points(self, n: int, seed: int, designs: Any) -> np.ndarray:
         """(n, ..., k), from the normal law of the estimates."""

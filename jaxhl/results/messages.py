@@ -23,7 +23,7 @@ class Edge(Stored):
     loglik: float
     params: dict[str, float]
     runaway: tuple[str, ...]
-    """The parameters that run to the edge."""
+    """The parameters that run to the edge; none, if the point is at a kink or a jump."""
 
 
 class Words(NamedTuple):
@@ -45,7 +45,7 @@ class Verdict:
     found: Estimates
 
     def edge(self) -> Edge | None:
-        if not self.found.edge_runaway.any():
+        if not self.found.has_edge:
             return None
         params = dict(zip(self.parameters, map(float, self.found.edge_params), strict=True))
         return Edge(
@@ -70,7 +70,7 @@ class Verdict:
                 )
             case Status.INVALID_DATA:
                 text = self._invalid()
-        return text + self._higher_edge() if self.found.edge_runaway.any() else text
+        return text + self._higher_edge() if self.found.has_edge else text
 
     @property
     def _words(self) -> Words:
@@ -107,6 +107,11 @@ class Verdict:
 
     def _higher_edge(self) -> str:
         objective, _, improves = self._words
+        if not self.found.edge_runaway.any():
+            return (
+                f" But the {objective} {improves} further at another point, where {self._wall()} "
+                f"(log-likelihood {self.found.edge_loglik:.4f}): see `edge`."
+            )
         at_least = "at least " if self._words is LIKELIHOOD else ""
         return (
             f" But the {objective} {improves} further toward an edge, as "

@@ -160,6 +160,7 @@ class Result(Answers, Shown, Stored):
         result.note = likelihood_ratio.remarks(
             found, status < FAILED, ", ".join(lost), self._on_a_needle
         )
+        result.note = remarks.joined(result.note, self._limits_note)
         if method == likelihood_ratio.RSTAR:
             used = (likelihood_ratio.methods_used(method, each) for each in reason)
             result.methods = dict(zip(names, used, strict=True))

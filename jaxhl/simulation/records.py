@@ -30,7 +30,7 @@ def pending(design: Design, cell: Cell, reps: int) -> np.ndarray:
 def fill(records: np.ndarray, found: Estimates) -> None:
     for name in ("params", "link_se", "loglik", "status"):
         records[name] = getattr(found, name)
-    records["edge"] = found.edge_runaway.any(axis=1)
+    records["edge"] = found.has_edge
 
 
 def check_memory(design: Design, reps: int) -> None:

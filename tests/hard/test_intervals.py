@@ -118,3 +118,12 @@ def test_a_batch_counts_its_samples_without_errors():
 def test_a_study_says_that_replicates_without_limits_are_misses():
     study = quietly(hl.simulate, hl.Gompertz(0.03, 0.5), n=8, reps=200, methods="ls", seed=1)
     assert any("count as misses" in note for note in study.notes)
+
+
+def test_the_limits_of_a_mixture_say_what_they_span():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.exponential(1, 30), rng.lognormal(3, 0.3, 30))
+    fit = hl.fit("mixture(Exponential, LogNormal)", x)
+    assert "many maxima" in fit.confint(method="profile").note
+    assert "many maxima" in fit.quantile(0.5, method="profile").attrs["note"]
+    assert not fit.confint().note

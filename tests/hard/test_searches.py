@@ -150,3 +150,14 @@ def test_a_large_sample_chooses_among_the_maxima_of_its_subsample():
 def test_a_large_vague_sample_is_not_left_to_its_subsample():
     case = Case("spline([0.2, 1.0, 4.0])", "mixed", 10_000, 1.0, "mle", seed=489667184)
     assert hl.fit(case.model, case.data()).loglik == pytest.approx(-5398.49979, abs=1e-3)
+
+
+def test_a_higher_point_at_a_jump_is_told():
+    """The hazard jumps, so the likelihood does as a coefficient carries failures across."""
+    case = Case("formula branch 10000", "rounded", n=50, unit=1.0, method="mle", seed=1344717688)
+    trial = invariants.Trial(case, [])
+    trial.rng = np.random.default_rng([case.seed, *b"every_kind_of_frame_gives_the_same_answer"])
+    found = trial.regress("z", trial.frame)
+    assert (found.status, found.edge.runaway) == ("converged", ())
+    assert found.loglik < trial.fit.loglik < found.edge.loglik
+    assert "a kink or a jump" in found.message
